@@ -1,0 +1,39 @@
+"""Integrals of the trigonometric interpolant from 0: the Fourier integration matrices and their FFT forms.
+
+The formulas are those of Elgindy's paper, section 4, taking the real part on an even grid.
+Multiply by T for a period other than 1.
+"""
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import coefficients, nodes, sum_series, synthesize
+
+
+def _antiderivative(values: Array) -> tuple[Array, Array]:
+    """The mean, and the series of the periodic part of the integral from 0."""
+    series = coefficients(values)
+    mean = series[..., :1].real.copy()
+    series[..., 1:] /= 2j * np.pi * np.arange(1, series.shape[-1])
+    series[..., 0] = -series[..., 1:].real.sum(axis=-1)
+    return mean, series
+
+
+def integrate(values: Array) -> Array:
+    """Theta applied to `values` (..., N): the integral up to each node."""
+    mean, series = _antiderivative(values)
+    count = values.shape[-1]
+    periodic = synthesize(series, count)
+    return mean * nodes(count) + (periodic - periodic[..., :1])
+
+
+def integrate_to(values: Array, phases: Array) -> Array:
+    """The rectangular Theta applied to `values` (..., N): the integral up to each of `phases` (M,)."""
+    mean, series = _antiderivative(values)
+    return mean * phases + sum_series(series, phases)
+
+
+def integration_matrix(count: int, phases: Array | None = None) -> Array:
+    """Theta: square (N, N), or rectangular (M, N) for the upper limits `phases`."""
+    identity = np.eye(count)
+    return (integrate(identity) if phases is None else integrate_to(identity, phases)).T

@@ -1,0 +1,27 @@
+"""What the Fourier coefficients say about how well a grid resolves a function."""
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import coefficients
+
+
+def tail(values: Array) -> Array:
+    """The largest amplitude among the top modes of each row. Two at least: symmetry can empty every other one."""
+    amplitudes = np.abs(coefficients(values))[..., 1:]
+    return amplitudes[..., -max(2, amplitudes.shape[-1] // 8) :].max(axis=-1, initial=0.0)
+
+
+def bandwidth(values: Array, share: float) -> int:
+    """The lowest mode above which at most `share` of the variance of `values` (N,) remains."""
+    power = np.abs(coefficients(values)[1:]) ** 2
+    remaining = np.cumsum(power[::-1])
+    return int(np.count_nonzero(remaining > share * remaining[-1])) if power.size else 0
+
+
+def fast_odd_size(at_least: int) -> int:
+    """The smallest odd grid from `at_least` up; beyond the small ones, with only small prime factors for the FFT."""
+    count = at_least | 1
+    while count > 128 and pow(3 * 5 * 7 * 11, 32, count):
+        count += 2
+    return count

@@ -1,0 +1,1 @@
+"""The gallery of problems, shipped with the package."""
