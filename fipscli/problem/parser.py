@@ -1,0 +1,280 @@
+"""Parses the user's expressions by recursive descent. Nothing is evaluated, and only declared names pass."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from typing import NoReturn
+
+from fipscli.problem.document import DEPTH_LIMIT, Node
+from fipscli.problem.errors import Faults, InputError, quoted, suggest
+from fipscli.problem.expression import AGGREGATES, COMPARISONS, FUNCTIONS, Expr, difference, named, number
+from fipscli.problem.tokens import Token, tokenize
+
+RESERVED = ("t", "period", "pi")
+_SPELLINGS = {"ln": "log", "Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod"}
+_SPELLINGS |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_CALLABLE = [name for name in (*FUNCTIONS, *AGGREGATES, *_SPELLINGS) if name.isidentifier()]
+_CALLABLE += ["log10", "Rational", "Piecewise"]
+_CONSTANTS = {"pi": math.pi, "π": math.pi} | dict.fromkeys(("inf", ".inf", ".Inf", ".INF", "Inf", "∞"), math.inf)
+_MENDS = {
+    "e": "Write exp(1), or exp(x) for a power of e.",
+    "E": "Write exp(1), or exp(x) for a power of e.",
+    "time": "Time is called t.",
+    "[": "Use round brackets.",
+    "{": "Use round brackets.",
+    "|": "Write abs(x) for an absolute value.",
+    "%": "Write mod(a, b) for a remainder, or 0.05 for 5%.",
+    "'": "Give each derivative as a state of its own.",
+    "°": "Angles are in radians: write 30*pi/180. Units go under 'unit'.",
+    "if": "Write where(condition, a, b).",
+}
+
+
+def canonical(name: str) -> str:
+    """One spelling for look-alikes, such as the micro sign and the letter mu."""
+    return unicodedata.normalize("NFKC", name)
+
+
+class Scope:
+    """The names and tables that a file declares."""
+
+    def __init__(self, names: Iterable[str] = (), tables: Collection[str] = ()) -> None:
+        self.tables = {canonical(name): name for name in tables}
+        self.names = {"t": "t", "period": "period"} | {canonical(name): name for name in names}
+        if "T" not in self.tables:
+            self.names.setdefault("T", "period")
+
+
+def parse_expression(node: Node, scope: Scope) -> Expr:
+    parser = _Parser(node, scope)
+    return parser.finish(parser.condition())
+
+
+def parse_comparisons(node: Node, scope: Scope) -> list[Expr]:
+    """The comparisons of a constraint: two for `a <= x <= b`."""
+    parser = _Parser(node, scope)
+    first, comparisons = parser.chain()
+    parser.finish(first)
+    if not comparisons or any(comparison.op == "!=" for comparison in comparisons):
+        raise InputError("a constraint needs <=, >= or ==", node.place, "For example: x + u <= 1.")
+    return comparisons
+
+
+def _negation(condition: Expr) -> Expr:
+    return difference(number(1), condition)
+
+
+def _conjunction(conditions: list[Expr]) -> Expr:
+    return conditions[0] if len(conditions) == 1 else Expr("product", tuple(conditions), "*" * len(conditions))
+
+
+def _is_condition(expr: Expr) -> bool:
+    return any(part.op in COMPARISONS for part in expr.walk())
+
+
+class _Parser:
+    def __init__(self, node: Node, scope: Scope) -> None:
+        self._node, self._scope = node, scope
+        self._tokens = tokenize(node.text)
+        self._index = self._depth = 0
+        self._faults = Faults()
+
+    def finish(self, expr: Expr) -> Expr:
+        if self._tokens[self._index].kind != "end":
+            self._unexpected()
+        self._faults.raise_any()
+        return expr
+
+    def condition(self) -> Expr:
+        alternatives: list[list[Expr]] = [[]]
+        while True:
+            negated = "not" not in self._scope.names and self._take("not")
+            first, comparisons = self.chain()
+            term = _conjunction(comparisons or [first])
+            alternatives[-1].append(_negation(term) if negated else term)
+            joint = self._take("and", "&", "or", "|")
+            if not joint:
+                break
+            if not _is_condition(term):
+                self._fail(f"{joint!r} joins conditions", self._tokens[self._index - 1], "Write (a < b) & (b < c).")
+            if joint in ("or", "|"):
+                alternatives.append([])
+        if len(alternatives) == 1:
+            return _conjunction(alternatives[0])
+        return _negation(_conjunction([_negation(_conjunction(terms)) for terms in alternatives]))
+
+    def chain(self) -> tuple[Expr, list[Expr]]:
+        first = left = self._sum()
+        comparisons = []
+        while operator := self._take(*COMPARISONS):
+            right = self._sum()
+            comparisons.append(Expr(operator, (left, right)))
+            left = right
+        return first, comparisons
+
+    def _sum(self) -> Expr:
+        terms, signs, sign = [], [], "+"
+        while sign:
+            factors, operators = [self._power()], ["*"]
+            while operator := self._take("*", "/"):
+                factors.append(self._power())
+                operators.append(operator)
+            terms.append(factors[0] if len(factors) == 1 else Expr("product", tuple(factors), "".join(operators)))
+            signs.append(sign)
+            sign = self._take("+", "-")
+        return terms[0] if len(terms) == 1 else Expr("sum", tuple(terms), "".join(signs))
+
+    def _power(self) -> Expr:
+        negative = False
+        while sign := self._take("+", "-"):
+            negative ^= sign == "-"
+        expr = self._atom()
+        if (token := self._tokens[self._index]).kind == "raised":
+            self._index += 1
+            expr = Expr("^", (expr, self._number(token)))
+        if self._take("^"):
+            with self._nested():
+                expr = Expr("^", (expr, self._power()))
+        if negative:
+            return number(-expr.value) if expr.op == "number" else Expr("sum", (expr,), "-")
+        return expr
+
+    def _atom(self) -> Expr:
+        token = self._tokens[self._index]
+        if token.kind not in ("number", "name") and token.text not in ("(", "√"):
+            self._unexpected(operand=True)
+        self._index += 1
+        if token.kind == "number":
+            return self._number(token)
+        if token.kind == "name" and not self._take("("):
+            return self._name(token)
+        with self._nested():
+            if token.text == "√":
+                return Expr("sqrt", (self._atom(),))
+            if token.text == "Piecewise" and token.text not in self._scope.tables:
+                return self._piecewise()
+            if token.kind == "name":
+                self._check_callable(token)
+            args = [self.condition()]
+            while token.kind == "name" and self._take(","):
+                args.append(self.condition())
+            self._close(token)
+        return self._call(token, args) if token.kind == "name" else args[0]
+
+    def _number(self, token: Token) -> Expr:
+        if math.isinf(value := float(token.text)):
+            self._fail(f"the constant {quoted(token.text)} is beyond the limit of floating point", token)
+        return number(value)
+
+    def _name(self, token: Token) -> Expr:
+        word = canonical(token.text)
+        if word in self._scope.names:
+            return named(self._scope.names[word])
+        if word in self._scope.tables or word in _CALLABLE:
+            self._fail(f"{quoted(word)} needs an argument in brackets", token, f"For example: {word}(t).")
+        if word in _CONSTANTS:
+            return number(_CONSTANTS[word])
+        known = [*self._scope.names, "pi", "π"]
+        mend = _MENDS.get(word) or suggest(word, known[:-1], "names")
+        for cut in range(1, min(len(word), 20)):
+            if word[:cut] in known and word[cut:] in known:
+                mend = f"Did you mean {word[:cut]}*{word[cut:]}?"
+        self._faults.add(f"unknown name {quoted(token.text)}", self._node.place_of(token.start), mend)
+        return number(1)
+
+    def _check_callable(self, token: Token) -> None:
+        word = canonical(token.text)
+        if word in self._scope.tables or word in _CALLABLE:
+            return
+        mend = suggest(word, [*self._scope.tables, *_CALLABLE], "functions")
+        if word in self._scope.names or word in _CONSTANTS:
+            mend = f"Write {word}*(...) for a product, {word} alone for its value, or at({word}, time)."
+        self._fail(f"unknown function {quoted(token.text)}", token, mend)
+
+    def _call(self, token: Token, args: list[Expr]) -> Expr:
+        word = canonical(token.text)
+        if word in self._scope.tables:
+            self._check_count(token, args, 1)
+            return Expr("table", tuple(args), self._scope.tables[word])
+        word = _SPELLINGS.get(word, word)
+        if word == "log10":
+            self._check_count(token, args, 1)
+            word, args = "log", [args[0], number(10)]
+        if word == "log" and len(args) == 2:
+            return Expr("product", tuple(Expr("log", (arg,)) for arg in args), "*/")
+        if word == "Rational":
+            self._check_count(token, args, 2)
+            return Expr("product", tuple(args), "*/")
+        if word == "Heaviside" and len(args) == 1:
+            args.append(number(0.5))
+        self._check_count(token, args, AGGREGATES[word] if word in AGGREGATES else FUNCTIONS[word][0])
+        if word == "where" and not _is_condition(args[0]):
+            args[0] = Expr("!=", (args[0], number(0)))
+        return Expr(word, tuple(args))
+
+    def _piecewise(self) -> Expr:
+        """The rest of `Piecewise((value, condition), ..., (value, True))`."""
+        opening = self._tokens[self._index]
+        mend = "Write Piecewise((a, t < 1), (b, True))."
+        if not self._take("("):
+            self._fail("Piecewise takes pairs of a value and a condition", opening, mend)
+        value = self.condition()
+        if not self._take(","):
+            self._fail("this piece has no condition", opening, mend)
+        condition = None if self._take("True", "true") else self.condition()
+        self._close(opening)
+        if condition is not None and self._take(","):
+            with self._nested():
+                return Expr("where", (condition, value, self._piecewise()))
+        self._close(opening)
+        return value if condition is None else Expr("where", (condition, value, number(math.nan)))
+
+    def _check_count(self, token: Token, args: list[Expr], wanted: int | None) -> None:
+        if len(args) < 2 if wanted is None else len(args) != wanted:
+            count = {None: "2 or more arguments", 1: "1 argument"}.get(wanted, f"{wanted} arguments")
+            self._fail(f"{token.text} takes {count}, not {len(args)}", token, "Decimals are written with a point.")
+
+    def _close(self, opening: Token) -> None:
+        if self._tokens[self._index].kind == "end":
+            self._fail("this bracket is never closed", opening, "Add the missing ).")
+        if not self._take(")"):
+            self._unexpected()
+
+    def _take(self, *wanted: str) -> str:
+        token = self._tokens[self._index]
+        if token.text not in wanted:
+            return ""
+        self._index += 1
+        return token.text
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > DEPTH_LIMIT:
+            message = f"the expression is over the nesting limit of {DEPTH_LIMIT} levels"
+            self._fail(message, self._tokens[self._index], "Name its parts under 'definitions'.")
+        yield
+        self._depth -= 1
+
+    def _unexpected(self, operand: bool = False) -> NoReturn:
+        token, before = self._tokens[self._index], self._tokens[max(self._index - 1, 0)]
+        if token.kind == "end":
+            self._fail("the expression ends too soon", token, "Indent a line that continues it.")
+        if token.text == "," and (decimals := re.match(r",(\d[\deE+-]*)", self._node.text[token.start :])):
+            mend = f"Write {before.text}.{decimals[1]} with a point, or leave out a thousands separator."
+            self._fail("a comma stands in a number", token, mend)
+        if not operand and token.text not in _MENDS and (token.kind in ("name", "number") or token.text in "(√"):
+            mend = f"Write {before.text}*{token.text}{'...)' if token.text == '(' else ''}."
+            if token.kind == "number" == before.kind:
+                mend = "Write numbers without spaces or thousands separators."
+            elif token.kind == "name" and token.text not in (*self._scope.names, *_CONSTANTS, *_CALLABLE):
+                mend += " If it is a unit, write {value: ..., unit: ...}."
+            self._fail(f"an operator is missing before {quoted(token.text)}", token, mend)
+        self._fail(f"unexpected {quoted(token.text)}", token, _MENDS.get(token.text, ""))
+
+    def _fail(self, message: str, token: Token, mend: str = "") -> NoReturn:
+        self._faults.add(message, self._node.place_of(token.start), mend)
+        self._faults.raise_any()
+        raise AssertionError("unreachable: a fault was just added")

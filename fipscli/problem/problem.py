@@ -1,0 +1,166 @@
+"""The Problem: what a file says, checked, and independent of any grid or solver."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+from fipscli.problem.errors import InputError, Notice, Source, quoted, suggest
+from fipscli.problem.expression import AGGREGATES, JUMPS, KINKS, Expr, Formula, dependencies_first
+from fipscli.problem.table import Table
+
+# What an expression depends on, as bits.
+TIME, VARIABLE, FREE, AGGREGATE, KINK, JUMP = 1, 2, 4, 8, 16, 32
+UNKNOWN = VARIABLE | FREE | AGGREGATE
+VARYING = TIME | VARIABLE
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A constant, or with no `value` a free scalar. The period is the parameter `period`."""
+
+    name: str
+    unit: str = ""
+    value: Formula | None = None
+    guess: Formula | None = None
+    lower: Formula | None = None
+    upper: Formula | None = None
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A state or a control."""
+
+    name: str
+    unit: str = ""
+    description: str = ""
+    guess: Formula | None = None
+    lower: Formula | None = None
+    upper: Formula | None = None
+    initial: Formula | None = None
+    advance: Formula | None = None
+    free_advance: bool = False
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`lesser <= greater`, or `lesser == greater`."""
+
+    lesser: Expr
+    greater: Expr
+    is_equality: bool
+    formula: Formula
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Problem:
+    """A periodic optimal control problem, as returned by `fipscli.load`."""
+
+    source: Source
+    name: str
+    description: str
+    parameters: Mapping[str, Parameter]
+    states: tuple[Variable, ...]
+    controls: tuple[Variable, ...]
+    definitions: Mapping[str, Formula]
+    tables: Mapping[str, Table]
+    dynamics: tuple[Formula, ...]
+    objective: Formula | None
+    maximize: bool
+    constraints: tuple[Constraint, ...]
+    options: Mapping[str, Any]
+    notices: tuple[Notice, ...] = ()
+    fixed_by_tables: frozenset[str] = frozenset()  # constants whose values went into a table
+    overrides: Mapping[str, float] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name!r}: {len(self.states)} states, {len(self.controls)} controls>"
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return self.states + self.controls
+
+    @property
+    def sense(self) -> float:
+        """The factor between the user's objective and the one minimised."""
+        return -1.0 if self.maximize else 1.0
+
+    @cached_property
+    def names(self) -> Names:
+        return Names(self)
+
+    def parameter_called(self, name: str) -> str:
+        """The parameter that a name on the command line stands for."""
+        declared = (*self.parameters, *self.definitions, *self.tables, *(v.name for v in self.variables))
+        name = "period" if name == "T" and name not in declared else name
+        if name in self.fixed_by_tables:
+            mend = "Write a number in the table, and scale it where it is used."
+            raise InputError(f"{quoted(name)} cannot be changed, since a table is built from it", mend=mend)
+        if name not in self.parameters:
+            kind = "is not a parameter of" if name in declared else "is not declared in"
+            raise InputError(
+                f"{quoted(name)} {kind} {self.source.name}", mend=suggest(name, self.parameters, "parameters")
+            )
+        return name
+
+    def with_values(self, values: Mapping[str, float]) -> Problem:
+        """This problem with some parameters, free or not, fixed at other values."""
+        changed = replace(self, overrides={**self.overrides, **values})
+        if changed.overrides.keys() == self.overrides.keys():
+            changed.__dict__["names"] = self.names  # they do not depend on the values, and a sweep has many
+        return changed
+
+    def formulas(self) -> Iterator[Formula]:
+        """The dynamics, the objective and the constraints."""
+        yield from self.dynamics
+        yield from [self.objective] if self.objective else []
+        yield from (constraint.formula for constraint in self.constraints)
+
+
+class Names:
+    """What each name stands for, and what it depends on."""
+
+    def __init__(self, problem: Problem) -> None:
+        open_parameters = [p for p in problem.parameters.values() if p.name not in problem.overrides]
+        self.free = tuple(p.name for p in open_parameters if p.value is None)
+        self.formulas = {p.name: p.value for p in open_parameters if p.value} | dict(problem.definitions)
+        self.uses = {name: formula.expr.names() for name, formula in self.formulas.items()}
+        self._tables = problem.tables
+        self._traits = dict.fromkeys(problem.overrides, 0) | dict.fromkeys(self.free, FREE)
+        self._traits |= {variable.name: VARIABLE for variable in problem.variables}
+
+    def of(self, name: str) -> int:
+        """The traits of a name."""
+        if name == "t":
+            return TIME | self.of("period") & FREE  # the nodes move with a free period
+        if name not in self._traits:
+            for needed in dependencies_first(name, self.uses, self._traits):
+                self._traits[needed] = 0  # a period that uses t is refused later, and must not loop here
+                self._traits[needed] = self.traits(self.formulas[needed].expr)
+        return self._traits[name]
+
+    def traits(self, expr: Expr) -> int:
+        if expr.op == "name":
+            return self.of(expr.name)
+        found = 0
+        for arg in expr.args:
+            found |= self.traits(arg)
+        if expr.op in AGGREGATES:
+            return AGGREGATE
+        roughness = self._tables[expr.name].interpolation if expr.op == "table" else expr.op
+        if found & (UNKNOWN | TIME):
+            found |= KINK if roughness in (*KINKS, "linear") else JUMP if roughness in (*JUMPS, "step") else 0
+        return found
+
+    def reachable(self, exprs: list[Expr]) -> Iterator[Expr]:
+        """Every part of `exprs` and of the definitions that they use, each definition once."""
+        seen: set[str] = set()
+        pending = list(exprs)
+        while pending:
+            for part in pending.pop().walk():
+                yield part
+                if part.op == "name" and part.name in self.formulas and part.name not in seen:
+                    seen.add(part.name)
+                    pending.append(self.formulas[part.name].expr)

@@ -1,0 +1,60 @@
+"""How to solve: the file's `options`, overridden by flags or keyword arguments."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from fipscli.problem.errors import InputError, Place, quoted, suggest
+
+SOLVERS = ("auto", "newton", "slsqp", "trust-constr", "ipopt")
+FORMULATIONS = ("periodic", "paper")
+FILE_OPTIONS = ("N", "solver", "formulation", "tol", "starts", "seed")
+_CHOICES = {"solver": SOLVERS, "formulation": FORMULATIONS}
+_WHOLE_FROM = {"N": 2, "max_N": 3, "starts": 1, "seed": 0, "samples": 2}
+_RANGES = {"tol": (1e-15, 0.5), "time_limit": (1e-9, math.inf)}
+
+
+@dataclass(frozen=True)
+class Settings:
+    N: int | None = None  # None is `auto`
+    max_N: int | None = None
+    tol: float = 1e-8
+    solver: str = "auto"
+    formulation: str = "periodic"
+    starts: int = 1
+    seed: int = 0
+    checks: bool = True
+    time_limit: float | None = None
+
+
+def choose_settings(options: Mapping[str, Any], **given: Any) -> Settings:
+    """Settings from a file's options and from the arguments that are not None."""
+    chosen = {name: read_setting(name, value) for name, value in given.items() if value is not None}
+    return Settings(**{**options, **chosen})
+
+
+def read_setting(name: str, value: Any, place: Place | None = None) -> Any:
+    text = str(value).strip().lower()
+    if name == "checks":
+        return bool(value)
+    if name == "N" and text == "auto":
+        return None
+    if name in _CHOICES:
+        if (word := text.replace("_", "-")) not in _CHOICES[name]:
+            raise InputError(f"unknown {name} {quoted(text)}", place, suggest(word, _CHOICES[name], "choices"))
+        return word
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if name in _WHOLE_FROM:
+        if not (number.is_integer() and number >= _WHOLE_FROM[name]):
+            wanted = f"a whole number from {_WHOLE_FROM[name]}{', or auto' if name == 'N' else ''}"
+            raise InputError(f"{name} must be {wanted}, not {quoted(text)}", place)
+        return int(number)
+    low, high = _RANGES[name]
+    if not low <= number <= high:
+        wanted = "a positive number" if math.isinf(high) else f"a number from {low:g} to {high:g}"
+        raise InputError(f"{name} must be {wanted}, not {quoted(text)}", place)
+    return number

@@ -1,0 +1,86 @@
+"""A column of data as a function, with its derivatives."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import interpolate
+
+INTERPOLATIONS = ("cubic", "linear", "step", "fourier")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`x` rises strictly. With a `period` the table wraps; without, it holds its end values."""
+
+    x: Array
+    y: Array
+    interpolation: str
+    period: float | None
+
+    def __call__(self, at: Any, derivative: int = 0, rounding: float = 0.0) -> Any:
+        """The value or a derivative. Corners and steps are rounded within `rounding` of their row."""
+        points = np.atleast_1d(np.asarray(at, dtype=float))
+        if self.period is not None:
+            inside = self.x[0] + np.mod(points - self.x[0], self.period)
+        else:
+            inside = np.clip(points, self.x[0], self.x[-1])
+        if self.interpolation == "fourier":
+            assert self.period is not None
+            phases = np.nan_to_num(inside.ravel() - self.x[0]) / self.period
+            values = interpolate(self.y, phases, derivative).reshape(points.shape) / self.period**derivative
+        elif self.interpolation == "cubic":
+            values = self._spline(inside, derivative)
+        else:
+            values = self._pieces(inside, derivative)
+        if derivative and self.period is None:
+            values = np.where(inside == points, values, 0.0)
+        if rounding and self.interpolation in ("linear", "step"):
+            values = values + self._rounding(points if self.period is None else inside, derivative, rounding)
+        return np.where(np.isnan(points), np.nan, values).reshape(np.shape(at))[()]
+
+    @cached_property
+    def _rows(self) -> tuple[Array, Array]:
+        """The rows, and for a periodic table the first once more."""
+        if self.period is None:
+            return self.x, self.y
+        return np.append(self.x, self.x[0] + self.period), np.append(self.y, self.y[0])
+
+    @cached_property
+    def _spline(self) -> Any:
+        from scipy.interpolate import CubicSpline
+
+        return CubicSpline(*self._rows, bc_type="not-a-knot" if self.period is None else "periodic")
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """The slope after each row."""
+        x, y = self._rows
+        slopes = np.diff(y) / np.diff(x) * (self.interpolation == "linear")
+        return np.append(slopes, 0.0 if self.period is None else slopes[0])
+
+    def _piece(self, points: Array) -> Array:
+        return np.searchsorted(self._rows[0], points, side="right") - 1
+
+    def _pieces(self, points: Array, derivative: int) -> Array:
+        (x, y), row = self._rows, self._piece(points)
+        if derivative:
+            return self._slopes[row] * (derivative == 1)
+        return y[row] + self._slopes[row] * (points - x[row])
+
+    def _rounding(self, points: Array, derivative: int, width: float) -> Array:
+        """What turns the nearest corner into a parabola, or the nearest step into two."""
+        x, y = self._rows
+        width = min(width, np.diff(x).min() / 2)
+        row = np.searchsorted((x[1:] + x[:-1]) / 2, points)
+        distance = points - x[row]
+        side, depth = np.where(distance >= 0, 1.0, -1.0), np.maximum(width - np.abs(distance), 0)
+        bump = (depth**2, -2 * side * depth, 2.0 * (depth > 0))[derivative]
+        if self.interpolation == "linear":
+            before = np.append(0.0 if self.period is None else self._slopes[-2], self._slopes[:-1])
+            return (self._slopes - before)[row] * bump / (4 * width)
+        before = np.append(y[0] if self.period is None else y[-2], y[:-1])
+        return -side * (y - before)[row] * bump / (2 * width**2)

@@ -1,0 +1,101 @@
+"""Checks that need the whole problem: circles, what may depend on what, and the values of constants."""
+
+import math
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
+
+from fipscli.problem.errors import Faults, InputError, Place
+from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.expression import Expr, Formula
+from fipscli.problem.problem import AGGREGATE, FREE, TIME, UNKNOWN, VARIABLE, VARYING, Parameter, Problem, Variable
+
+_TRAIT_NAMES = {VARIABLE: "a state or control", TIME: "t", AGGREGATE: "mean, integral or at", FREE: "a free scalar"}
+
+
+def check_circles(formulas: Mapping[str, Formula], faults: Faults) -> bool:
+    """Whether the definitions and parameters are free of circles."""
+    try:
+        TopologicalSorter({name: formula.expr.names() for name, formula in formulas.items()}).prepare()
+    except CycleError as error:
+        circle = error.args[1][::-1]
+        shown = " -> ".join(circle if len(circle) < 12 else [*circle[:10], "...", circle[-1]])
+        mend = "Break the circle, or make one of them a control with an equality constraint."
+        faults.add(f"these are defined in a circle: {shown}", formulas[circle[0]].place, mend)
+        return False
+    return True
+
+
+def check_dependencies(problem: Problem, faults: Faults) -> None:
+    for formula, forbidden in _restricted(problem):
+        found = problem.names.traits(formula.expr) & forbidden
+        if found:
+            what = next(text for trait, text in _TRAIT_NAMES.items() if found & trait)
+            mend = "What varies belongs under 'definitions' or 'constraints'."
+            faults.add(f"{formula.role} cannot depend on {what}", formula.place, mend)
+    for formula in (*problem.formulas(), *problem.definitions.values()):
+        if any(part.op == "at" and problem.names.traits(part.args[1]) & VARYING for part in formula.expr.walk()):
+            faults.add("the time in at(e, time) must not vary", formula.place, "For example: at(x, T/2).")
+
+
+def _restricted(problem: Problem) -> Iterator[tuple[Formula, int]]:
+    """Formulas, each with the traits that it must not have."""
+    for p in problem.parameters.values():
+        yield from ((f, VARYING | AGGREGATE) for f in (p.value, p.guess) if f)
+        yield from ((f, VARYING | UNKNOWN) for f in (p.lower, p.upper) if f)
+    for v in problem.variables:
+        yield from ((f, VARIABLE | AGGREGATE) for f in (v.lower, v.upper, v.guess) if f)
+        yield from ((f, VARYING) for f in (v.initial, v.advance) if f)
+
+
+@np.errstate(all="ignore")
+def check_values(problem: Problem) -> None:
+    """Refuses constants that overflow or are undefined, a period that is not positive, and crossed bounds."""
+    faults, evaluate, names = Faults(), Evaluator(problem), problem.names
+    for formula in (*names.formulas.values(), *problem.formulas(), *(f for f, _ in _restricted(problem))):
+        with faults.collecting():
+            _check_constants(formula.expr, formula, problem, evaluate)
+    faults.raise_any()
+    _check_period(problem, evaluate)
+    for item in (*(problem.parameters[name] for name in names.free), *problem.variables):
+        with faults.collecting():
+            _check_bounds(item, problem, evaluate)
+    faults.raise_any()
+
+
+def _check_constants(expr: Expr, formula: Formula, problem: Problem, evaluate: Evaluator) -> None:
+    if expr.op in ("number", "name"):
+        return
+    if problem.names.traits(expr) & (TIME | UNKNOWN):
+        # A branch that is not taken may be undefined.
+        for arg in expr.args[:1] if expr.op == "where" else expr.args:
+            _check_constants(arg, formula, problem, evaluate)
+    elif not math.isfinite(value := evaluate(expr)):
+        if all(math.isfinite(evaluate(part)) for part in expr.walk() if not part.args):
+            cause = "is undefined" if math.isnan(value) else "is beyond the limit of floating point, or divides by zero"
+            raise InputError(f"a constant in {formula.role} {cause}", formula.place)
+
+
+def _check_period(problem: Problem, evaluate: Evaluator) -> None:
+    period = problem.parameters["period"]
+    if "period" in problem.names.free:
+        for formula in (period.guess, period.upper):
+            if formula and not problem.names.traits(formula.expr) and not evaluate(formula.expr) > 0:
+                raise InputError(f"{formula.role} must be positive", formula.place)
+    elif not problem.names.of("period") and not 0 < evaluate["period"] < math.inf:
+        place: Place | None = period.value.place if period.value and "period" not in problem.overrides else None
+        raise InputError(f"the period must be positive and finite, not {evaluate['period']:g}", place)
+
+
+def _check_bounds(item: Parameter | Variable, problem: Problem, evaluate: Evaluator) -> None:
+    def constant(formula: Formula | None) -> Formula | None:
+        return formula if formula and not problem.names.traits(formula.expr) else None
+
+    lower, upper = evaluate.optional(constant(item.lower), -math.inf), evaluate.optional(constant(item.upper), math.inf)
+    if (bound := item.lower or item.upper) and (lower > upper or lower == math.inf or upper == -math.inf):
+        raise InputError(f"no value of {item.name} lies between min {lower:g} and max {upper:g}", bound.place)
+    if isinstance(item, Variable) and (initial := constant(item.initial)):
+        value = evaluate(initial.expr)
+        if not (lower <= value <= upper and math.isfinite(value)):
+            raise InputError(f"{initial.role}, {value:g}, is outside its bounds", initial.place)
