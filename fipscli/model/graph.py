@@ -1,0 +1,100 @@
+"""Expressions as a graph in which equal subexpressions are one node, so each is handled once."""
+
+from collections.abc import Iterable
+from typing import Any
+
+ZERO, ONE = 0, 1
+
+
+class Graph:
+    """Nodes are integers, and every node comes after its operands.
+
+    `detail` is a number's value, a leaf's index, or what else tells two operations apart.
+    """
+
+    def __init__(self) -> None:
+        self.nodes: list[tuple[str, tuple[int, ...], Any]] = []
+        self._known: dict[tuple[str, tuple[int, ...], Any], int] = {}
+        self.number(0.0)
+        self.number(1.0)
+
+    def node(self, op: str, args: tuple[int, ...] = (), detail: Any = None) -> int:
+        key = (op, args, detail)
+        found = self._known.get(key)
+        if found is None:
+            found = self._known[key] = len(self.nodes)
+            self.nodes.append(key)
+        return found
+
+    def number(self, value: float) -> int:
+        return self.node("number", (), float(value))
+
+    def value(self, node: int) -> float | None:
+        op, _, detail = self.nodes[node]
+        return detail if op == "number" else None
+
+    def neg(self, a: int) -> int:
+        op, args, detail = self.nodes[a]
+        if op == "number":
+            return self.number(-detail)
+        return args[0] if op == "neg" else self.node("neg", (a,))
+
+    def add(self, a: int, b: int) -> int:
+        if a == ZERO or b == ZERO:
+            return a + b
+        left, right = self.nodes[a], self.nodes[b]
+        if left[0] == "number" == right[0]:
+            return self.number(left[2] + right[2])
+        if right[0] == "neg":
+            return ZERO if right[1][0] == a else self.node("sub", (a, right[1][0]))
+        if left[0] == "neg":
+            return ZERO if left[1][0] == b else self.node("sub", (b, left[1][0]))
+        return self.node("add", (a, b) if a < b else (b, a))
+
+    def sub(self, a: int, b: int) -> int:
+        return self.add(a, self.neg(b))
+
+    def mul(self, a: int, b: int) -> int:
+        if a > b:
+            a, b = b, a
+        if a <= ONE:
+            return b if a == ONE else ZERO
+        left, right = self.nodes[a], self.nodes[b]
+        if right[0] == "number":
+            a, b, left, right = b, a, right, left
+        # Signs move outwards, where a sum absorbs them.
+        if left[0] == "neg":
+            return self.neg(self.mul(left[1][0], b))
+        if right[0] == "neg":
+            return self.neg(self.mul(a, right[1][0]))
+        if left[0] == "number":
+            if right[0] == "number":
+                return self.number(left[2] * right[2])
+            if left[2] == -1:
+                return self.neg(b)
+            if right[0] == "mul" and (inner := self.value(right[1][0])) is not None:
+                return self.mul(self.number(left[2] * inner), right[1][1])
+        return self.node("mul", (a, b))
+
+    def div(self, a: int, b: int) -> int:
+        if a == ZERO or b == ONE:
+            return a
+        if (top := self.value(a)) is not None and (bottom := self.value(b)):
+            return self.number(top / bottom)
+        return self.node("div", (a, b))
+
+    def power(self, a: int, b: int) -> int:
+        if b <= ONE:
+            return a if b == ONE else ONE
+        return self.node("sqrt", (a,)) if self.value(b) == 0.5 else self.node("pow", (a, b))
+
+    def needed(self, outputs: Iterable[int], known: Any = ()) -> list[int]:
+        """The nodes that `outputs` are computed from, in order, stopping at those in `known`."""
+        pending = [node for node in outputs if node not in known]
+        found = set(pending)
+        while pending:
+            for arg in self.nodes[pending.pop()][1]:
+                if arg not in found and arg not in known:
+                    found.add(arg)
+                    pending.append(arg)
+        return sorted(found)

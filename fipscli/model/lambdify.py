@@ -1,0 +1,97 @@
+"""Turns part of the graph into a NumPy function with SymPy's `lambdify`.
+
+The expressions are built unevaluated and already share their subexpressions, so SymPy neither
+simplifies nor searches them. No name or text of the user's enters the generated code.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import point_weights
+from fipscli.model.graph import Graph
+from fipscli.problem.expression import FUNCTIONS
+from fipscli.problem.table import Table
+
+LEAVES = ("variable", "scalar", "given", "width", "weight", "phase")
+_ARGUMENTS = sympy.symbols(LEAVES)
+_FORMATS = {"add": "({}+{})", "sub": "({}-{})", "mul": "({}*{})", "div": "({}/{})", "neg": "(-{})", "pow": "({}**{})"}
+_FORMATS |= {"==": "(({}=={})*1.0)", "!=": "(({}!={})*1.0)"}
+_DEEPEST_LINE = 40
+
+Compiled = Callable[..., list[Any]]
+
+
+class _Operation(sympy.Expr):  # type: ignore[misc]
+    """An operation that SymPy leaves exactly as written: `form` is its code, with a gap for each argument."""
+
+    __slots__ = ("form",)
+
+
+def _operation(form: str, args: list[Any]) -> Any:
+    operation = _Operation(*args)
+    operation.form = form
+    return operation
+
+
+def _code(expr: Any) -> str:
+    return expr.form.format(*map(_code, expr.args)) if isinstance(expr, _Operation) else str(expr.name)
+
+
+def _guard(share: Any, value: Any) -> Any:
+    """A branch of `where` may be undefined where the other one is taken."""
+    return np.where((share >= 0.5) | np.isfinite(value), value, 0.0)
+
+
+def _point_weights(at: Any, phase: Array, derivative: int) -> Array:
+    return point_weights(phase.size, float(at), derivative)
+
+
+def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
+    if op == "number":
+        return f"({detail!r})"
+    if op in LEAVES:
+        return op if detail is None else f"{op}[{detail}]"
+    if op == "table":
+        return f"tables[{tables.index(detail[0])}]({{}}, {detail[1]}, {{}})"
+    if op == "point_weights":
+        return f"point_weights({{}}, phase, {detail[1]})"
+    return _FORMATS.get(op) or f"{op}({', '.join(['{}'] * count)})"
+
+
+def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> Compiled:
+    """A function of LEAVES that returns the list of `outputs`, each a number or an array over the nodes."""
+    order = graph.needed(outputs)
+    uses = Counter(outputs)
+    uses.update(arg for node in order for arg in graph.nodes[node][1])
+    steps, table_names = [], list(tables)
+    exprs: dict[int, Any] = {}
+    depths: dict[int, int] = {}
+    for node in order:
+        op, args, detail = graph.nodes[node]
+        form = _form(op, len(args), detail, table_names)
+        if op in ("div", "pow") and all(graph.value(arg) is not None for arg in args):
+            form = form.replace("{}", "float64({})", 1)  # Python's own floats would raise
+        exprs[node] = _operation(form, [exprs[arg] for arg in args])
+        depths[node] = 1 + max([depths[arg] for arg in args], default=0)
+        if op != "number" and (uses[node] > 1 or depths[node] > _DEEPEST_LINE):
+            shared = _operation(f"s{len(steps)}", [])
+            steps.append((shared, exprs[node]))
+            exprs[node], depths[node] = shared, 0
+    result = _operation(f"[{', '.join(['{}'] * len(outputs))}]", [exprs[node] for node in outputs])
+    namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items() if name.isidentifier()}
+    namespace |= {"guard": _guard, "point_weights": _point_weights, "tables": list(tables.values())}
+    namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64}
+    return sympy.lambdify(
+        _ARGUMENTS,
+        [_operation("result", [])],
+        modules=[namespace],
+        printer=_code,
+        use_imps=False,
+        cse=lambda _: ([*steps, (_operation("result", []), result)], _operation("result", [])),
+        docstring_limit=0,
+    )

@@ -1,0 +1,208 @@
+"""Translates the user's expressions into the graph, as functions of one node's variables and of scalars.
+
+Whatever depends on no unknown is *given*: evaluated once per grid, outside the compiled code.
+Each `mean`, `integral` and `at` that is not used linearly becomes a scalar with one defining row.
+Kinks and jumps in the unknowns are rounded over a width that the search narrows.
+"""
+
+from dataclasses import dataclass
+from functools import reduce
+
+from fipscli.model.graph import ONE, ZERO, Graph
+from fipscli.problem.expression import AGGREGATES, Expr, Formula, dependencies_first, named
+from fipscli.problem.problem import AGGREGATE, JUMP, TIME, UNKNOWN, VARYING, Problem
+
+_LINEAR_DEPTH = 20
+
+
+@dataclass(frozen=True)
+class Given:
+    """A function of time and constants. If `averaged`, a node beside a jump takes the mean over its cell."""
+
+    expr: Expr
+    varies: bool
+    averaged: bool
+
+
+@dataclass(frozen=True)
+class Switch:
+    """A kink or jump where `argument` passes zero, or a row of `table`."""
+
+    argument: int
+    is_jump: bool
+    formula: Formula
+    table: str | None = None
+
+
+@dataclass(frozen=True)
+class Auxiliary:
+    """A scalar that equals the mean of `integrand`."""
+
+    leaf: int
+    integrand: int
+    formula: Formula
+
+
+class Lowering:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.graph = problem, Graph()
+        self.givens: dict[Given, int] = {}
+        self.switches: dict[tuple[int, bool, str | None], tuple[int, Switch]] = {}
+        self.auxiliaries: dict[int, Auxiliary] = {}
+        self.variables = [self.graph.node("variable", (), index) for index in range(len(problem.variables))]
+        self.scalars: list[int] = []
+        self.free = {name: self.new_scalar() for name in problem.names.free}
+        self.free_advances = {i: self.new_scalar() for i, state in enumerate(problem.states) if state.free_advance}
+        self.formula: Formula = problem.dynamics[0]  # the one being lowered, for messages
+        self.averaged, self.pointwise = Scope(self, averaged=True), Scope(self, averaged=False)
+        self._advances: dict[int, int] = {}
+
+    def new_scalar(self) -> int:
+        self.scalars.append(self.graph.node("scalar", (), len(self.scalars)))
+        return self.scalars[-1]
+
+    def given(self, given: Given) -> int:
+        return self.graph.node("given", (), self.givens.setdefault(given, len(self.givens)))
+
+    def width(self, argument: int, is_jump: bool, table: str | None = None) -> int:
+        entry = (len(self.switches), Switch(argument, is_jump, self.formula, table))
+        return self.graph.node("width", (), self.switches.setdefault((argument, is_jump, table), entry)[0])
+
+    def mean(self, integrand: int) -> int:
+        if integrand not in self.auxiliaries:
+            self.auxiliaries[integrand] = Auxiliary(self.new_scalar(), integrand, self.formula)
+        return self.auxiliaries[integrand].leaf
+
+    def advance(self, index: int) -> int:
+        """x(T) - x(0) of a variable."""
+        formula = self.problem.variables[index].advance
+        if formula and index not in self._advances:
+            self._advances[index] = ZERO  # stands in if the advance is written in terms of itself
+            self._advances[index] = self.averaged.lower(formula.expr)
+        return self.free_advances.get(index, self._advances.get(index, ZERO))
+
+    def at_integrand(self, index: int, time: int) -> int:
+        """The function whose mean is a variable's value at `time`."""
+        graph, advance = self.graph, self.advance(index)
+        phase = ZERO if time == ZERO else graph.div(time, self.averaged.lower(named("period")))
+        periodic = graph.sub(self.variables[index], graph.mul(advance, graph.node("phase")))
+        weights = graph.node("point_weights", (phase,), (None, 0))
+        return graph.add(graph.mul(weights, periodic), graph.mul(advance, phase))
+
+
+class Scope:
+    """Lowers expressions along the path, or with `time` at that one time."""
+
+    def __init__(self, lowering: Lowering, averaged: bool, time: int | None = None) -> None:
+        self._lowering, self._graph, self._names = lowering, lowering.graph, lowering.problem.names
+        self._averaged, self._time = averaged, time
+        self._indices = {variable.name: index for index, variable in enumerate(lowering.problem.variables)}
+        self._known = dict(lowering.free)
+        self._not_given = UNKNOWN if time is None else UNKNOWN | TIME
+
+    def lower(self, expr: Expr) -> int:
+        graph = self._graph
+        if expr.op == "number":
+            return graph.number(expr.value)
+        traits = self._names.traits(expr)
+        if not traits & self._not_given:
+            return self._lowering.given(Given(expr, bool(traits & TIME), self._averaged and bool(traits & JUMP)))
+        if expr.op == "name":
+            return self._name(expr.name)
+        if expr.op in AGGREGATES:
+            return self._aggregate(expr, linear=False)
+        if expr.op == "where":
+            return self._where(expr)
+        args = list(map(self.lower, expr.args))
+        if expr.op in ("sum", "product"):
+            return self._arithmetic(expr.name, args)
+        return self._function(expr, args)
+
+    def under_mean(self, expr: Expr, depth: int = 0) -> int:
+        """A node with the same mean as `expr`, in which the means that enter linearly need no scalar."""
+        if not self._names.traits(expr) & AGGREGATE or depth > _LINEAR_DEPTH:
+            return self.lower(expr)
+        if expr.op in AGGREGATES:
+            return self._aggregate(expr, linear=True)
+        if expr.op == "name":
+            return self.under_mean(self._names.formulas[expr.name].expr, depth + 1)
+        if expr.op == "sum":
+            return self._arithmetic(expr.name, [self.under_mean(arg, depth + 1) for arg in expr.args])
+        if expr.op == "product" and not self._names.traits(expr) & VARYING:
+            holders = [i for i, arg in enumerate(expr.args) if self._names.traits(arg) & AGGREGATE]
+            if len(holders) == 1 and expr.name[holders[0]] == "*":
+                factors = [self.under_mean(arg, depth + 1) for arg in expr.args]
+                return self._arithmetic(expr.name, factors)
+        return self.lower(expr)
+
+    def _name(self, name: str) -> int:
+        graph, lowering = self._graph, self._lowering
+        if name == "t":
+            return graph.mul(graph.node("phase"), self.lower(named("period"))) if self._time is None else self._time
+        if name in self._indices:
+            index = self._indices[name]
+            if self._time is None:
+                return lowering.variables[index]
+            return lowering.mean(lowering.at_integrand(index, self._time))
+        if name not in self._known:
+            for needed in dependencies_first(name, self._names.uses, self._known):
+                # A name that is given is looked up by itself, never through this map.
+                is_given = not self._names.of(needed) & self._not_given
+                self._known[needed] = ZERO if is_given else self.lower(self._names.formulas[needed].expr)
+        return self._known[name]
+
+    def _aggregate(self, expr: Expr, linear: bool) -> int:
+        lowering, path = self._lowering, self._lowering.averaged
+        inner = expr.args[0]
+        if expr.op == "at":
+            time = path.lower(expr.args[1])
+            if linear and inner.op == "name" and inner.name in self._indices:
+                return lowering.at_integrand(self._indices[inner.name], time)
+            return Scope(lowering, False, time).lower(inner)
+        integrand = path.under_mean(inner)
+        mean = integrand if linear else lowering.mean(integrand)
+        return mean if expr.op == "mean" else self._graph.mul(path.lower(named("period")), mean)
+
+    def _arithmetic(self, operators: str, args: list[int]) -> int:
+        graph = self._graph
+        apply = {"+": graph.add, "-": graph.sub, "*": graph.mul, "/": graph.div}
+        total = ONE if operators[0] == "*" else ZERO
+        for operator, arg in zip(operators, args, strict=True):
+            total = apply[operator](total, arg)
+        return total
+
+    def _where(self, expr: Expr) -> int:
+        graph = self._graph
+        condition, first, second = expr.args
+        share = self.lower(condition)
+        shares = ((share, self.lower(first)), (graph.sub(ONE, share), self.lower(second)))
+        return graph.add(*(graph.mul(part, graph.node("guard", (part, value))) for part, value in shares))
+
+    def _function(self, expr: Expr, args: list[int]) -> int:
+        graph, op = self._graph, expr.op
+        if op == "^":
+            return graph.power(*args)
+        if op == "abs":
+            return self._abs(args[0])
+        if op in ("min", "max"):
+            join, half = graph.add if op == "max" else graph.sub, graph.number(0.5)
+            return reduce(lambda a, b: graph.mul(half, join(graph.add(a, b), self._abs(graph.sub(a, b)))), args)
+        if op == "sign":
+            return self._sign(args[0])
+        if op in ("Heaviside", ">", ">=", "<", "<="):
+            above = args[0] if op == "Heaviside" else graph.sub(*args)
+            join = graph.sub if "<" in op else graph.add
+            return graph.mul(graph.number(0.5), join(ONE, self._sign(above)))
+        if op == "table":
+            kind = self._lowering.problem.tables[expr.name].interpolation
+            width = self._lowering.width(args[0], kind == "step", expr.name) if kind in ("linear", "step") else ZERO
+            return graph.node("table", (args[0], width), (expr.name, 0))
+        return graph.node(op, tuple(args))
+
+    def _abs(self, a: int) -> int:
+        graph, width = self._graph, self._lowering.width(a, False)
+        two = graph.number(2)
+        return graph.node("sqrt", (graph.add(graph.power(a, two), graph.power(width, two)),))
+
+    def _sign(self, a: int) -> int:
+        return self._graph.node("tanh", (self._graph.div(a, self._lowering.width(a, True)),))
