@@ -1,0 +1,123 @@
+"""A solver's answer, judged by our own residuals and never by the solver's word."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+
+from fipscli.arrays import Array, Mask, largest
+from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.nlp.point import Point
+
+KKT_TOLERANCE = 1e-7
+FEASIBILITY_TOLERANCE = 1e-9
+
+
+class Status(StrEnum):
+    SOLVED = "solved"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    NOT_CONVERGED = "not_converged"
+
+
+def violations(nlp: NLP, rows: Array) -> Array:
+    return np.where(nlp.is_inequality, np.maximum(rows, 0), rows)
+
+
+@dataclass(frozen=True)
+class Residuals:
+    """The KKT conditions of the scaled NLP at an iterate."""
+
+    rows: Array
+    violation: float
+    stationarity: float
+    complementarity: float
+    duality_gap: float  # what complementarity leaves undecided of the objective, in the user's units
+
+    @classmethod
+    def at(cls, nlp: NLP, iterate: Iterate) -> Residuals:
+        z, rows = iterate.z, nlp.evaluate(iterate.z)[1]
+        outside = np.maximum(np.maximum(nlp.lower - z, z - nlp.upper), 0)
+        violation = largest(np.concatenate([violations(nlp, rows), outside]))
+        if not nlp.model.has_objective:
+            return cls(rows, violation, 0.0, 0.0, 0.0)
+        if iterate.y is None or iterate.bounds is None:
+            return cls(rows, violation, np.inf, np.inf, np.inf)
+        y, bounds = iterate.y, iterate.bounds
+        derivatives = nlp.derivatives(z, y)
+        stationarity = largest(derivatives.gradient + nlp.transposed_product(derivatives, y) + bounds)
+        # Far from its bound, or with the wrong sign, a multiplier must vanish by itself.
+        distances = np.minimum(np.abs(np.where(bounds > 0, nlp.upper - z, z - nlp.lower)), 1)
+        slacks = np.where(y > 0, np.minimum(np.abs(rows), 1), 1)[nlp.is_inequality]
+        products = np.abs(np.concatenate([bounds * distances, y[nlp.is_inequality] * slacks]))
+        size = multiplier_size(y)
+        gap = float(products.sum()) * nlp.scaling.objective / nlp.N
+        return cls(rows, violation, stationarity / size, largest(products) / size, gap)
+
+    @property
+    def kkt(self) -> float:
+        return largest(np.array([self.violation, self.stationarity, self.complementarity]))
+
+    @property
+    def are_small(self) -> bool:
+        return self.violation <= FEASIBILITY_TOLERANCE and self.kkt <= KKT_TOLERANCE
+
+
+def multiplier_size(y: Array) -> float:
+    """Large multipliers bring rounding errors in proportion. The cap keeps runaway ones from excusing anything."""
+    return min(max(float(np.abs(y).sum()) / y.size / 100, 1.0), 1e3)
+
+
+@dataclass(frozen=True)
+class Solution:
+    nlp: NLP
+    iterate: Iterate
+    status: Status
+    residuals: Residuals
+    solver: str
+    cause: str = ""  # why it is not solved
+    is_known_minimum: bool = False  # the last factorisation showed no negative curvature
+
+    @property
+    def is_solved(self) -> bool:
+        return self.status is Status.SOLVED
+
+    @property
+    def N(self) -> int:
+        return self.nlp.N
+
+    @cached_property
+    def point(self) -> Point:
+        return self.nlp.unpack(self.iterate)
+
+    @cached_property
+    def period(self) -> float:
+        return self.nlp.grid.period(self.point.scalars)
+
+    @cached_property
+    def values(self) -> Array:
+        """The model's functions at the nodes."""
+        return self.nlp.model.values(self.nlp.arguments(self.iterate.z))
+
+    @cached_property
+    def cost(self) -> float:
+        """The objective as minimised, in the user's units."""
+        return float(self.values[0].sum()) / self.N
+
+    @cached_property
+    def active_bounds(self) -> Mask:
+        """Shape (variables, N). A bound is active where its multiplier outweighs the distance to it."""
+        z, bounds = self.iterate.z, self.iterate.bounds
+        distance = np.minimum(z - self.nlp.lower, self.nlp.upper - z)
+        active = distance <= (0 if bounds is None else np.abs(bounds)) + FEASIBILITY_TOLERANCE
+        return active[: self.nlp.layout.node_columns].reshape(-1, self.N)
+
+    @cached_property
+    def active_rows(self) -> Mask:
+        """Shape (path rows, N)."""
+        y = self.iterate.y
+        active = -self.residuals.rows <= (0 if y is None else np.abs(y)) + FEASIBILITY_TOLERANCE
+        return (active | ~self.nlp.is_inequality)[: self.nlp.layout.node_rows].reshape(-1, self.N)
