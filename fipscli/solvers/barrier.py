@@ -1,0 +1,65 @@
+"""The bounds and inequality rows of an NLP as one list of gaps that must stay positive, each with a dual."""
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.solvers.kkt import LEAST_SHIFT, LEAST_SLACK, RIGID
+
+_FIXED_WITHIN = 1e-13
+
+
+class Barrier:
+    """Gaps come in the order lower bounds, upper bounds, slacks. A slack's dual is its row's multiplier."""
+
+    def __init__(self, nlp: NLP) -> None:
+        self._nlp = nlp
+        is_fixed = nlp.upper - nlp.lower <= _FIXED_WITHIN
+        has_lower, has_upper = (nlp.lower > -np.inf) & ~is_fixed, (nlp.upper < np.inf) & ~is_fixed
+        lower, upper = has_lower.nonzero()[0], has_upper.nonzero()[0]
+        self.fixed, self.rows = is_fixed.nonzero()[0], nlp.is_inequality.nonzero()[0]
+        self.columns = np.concatenate([lower, upper])
+        self.split = self.columns.size
+        self.count = self.split + self.rows.size
+        self.signs = np.ones(self.split)
+        self.signs[lower.size :] = -1
+        self._bounds = np.concatenate([nlp.lower[lower], nlp.upper[upper]])
+        # Alone, a barrier pushes a flat direction to infinity. A linear term holds it one size away.
+        self.damping = np.zeros(self.count)
+        self.damping[: self.split] = (has_lower != has_upper)[self.columns]
+        self._least_d = np.where(is_fixed, RIGID, LEAST_SHIFT)
+
+    def inside(self, z: Array, margin: Array | float) -> Array:
+        """`z` moved at least `margin` from each bound, or a share of the way to the other one."""
+        lower, upper = self._nlp.lower, self._nlp.upper
+        margin = np.minimum(margin, np.minimum(margin * 10, 0.1) * np.clip(upper - lower, 0, RIGID))
+        return np.minimum(np.maximum(z, lower + margin), upper - margin)
+
+    def gaps(self, z: Array, rows: Array) -> Array:
+        return np.concatenate([self.signs * (z[self.columns] - self._bounds), -rows[self.rows]])
+
+    def duals(self, y: Array, bounds: Array) -> Array:
+        return np.maximum(np.concatenate([-self.signs * bounds[self.columns], y[self.rows]]), 0)
+
+    def spread(self, values: Array) -> Array:
+        """Values of the bounds' gaps, summed for each unknown."""
+        return np.bincount(self.columns, values, self._nlp.size) if self.split else np.zeros(self._nlp.size)
+
+    def diagonals(self, gaps: Array, duals: Array) -> tuple[Array, Array]:
+        """d and c of the KKT system, with the gaps and their duals eliminated."""
+        c = np.full(self._nlp.row_count, LEAST_SLACK)
+        if not self.count:
+            return self._least_d, c
+        c[self.rows] += gaps[self.split :] / duals[self.split :]
+        return self._least_d + self.spread(duals[: self.split] / gaps[: self.split]), c
+
+    def diagonals_at(self, iterate: Iterate, rows: Array) -> tuple[Array, Array]:
+        """The same at a solution, where they hold the active constraints and release the others."""
+        assert iterate.y is not None and iterate.bounds is not None
+        gaps, duals = np.maximum(self.gaps(iterate.z, rows), 1e-16), self.duals(iterate.y, iterate.bounds)
+        return self.diagonals(gaps, np.maximum(duals, 1e-20))
+
+
+def step_to_boundary(values: Array, steps: Array, share: float) -> float:
+    """The longest step, up to 1, that uses no more than `share` of any of the positive `values`."""
+    return share / max(float((-steps / values).max()), share) if values.size else 1.0

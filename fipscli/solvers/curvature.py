@@ -1,0 +1,49 @@
+"""The second-order test: the curvature of the Lagrangian along the directions that the active constraints allow."""
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.nlp.solution import Solution
+from fipscli.solvers.barrier import Barrier
+from fipscli.solvers.kkt_dense import DenseKKT
+
+LARGEST_ORDER = 2000  # of a KKT matrix worth factorising for its inertia
+_CLEARLY_NEGATIVE, _CLEARLY_POSITIVE = 1e-7, 1e-10
+_INVERSE_ITERATIONS = 30
+
+
+class Curvature:
+    """Counts the eigenvalues of the reduced Hessian below a level by the inertia of the shifted KKT matrix."""
+
+    def __init__(self, solution: Solution) -> None:
+        nlp, iterate = solution.nlp, solution.iterate
+        assert iterate.y is not None
+        self._nlp, self._kkt = nlp, DenseKKT(nlp)
+        self._derivatives = nlp.derivatives(iterate.z, iterate.y)
+        self._d, self._c = Barrier(nlp).diagonals_at(iterate, solution.residuals.rows)
+
+    @staticmethod
+    def can_test(solution: Solution) -> bool:
+        return solution.iterate.y is not None and solution.nlp.size + solution.nlp.row_count <= LARGEST_ORDER
+
+    def verdict(self) -> str:
+        if not self._any_below(_CLEARLY_POSITIVE):
+            return "minimum"
+        return "saddle" if self._any_below(-_CLEARLY_NEGATIVE) else "degenerate"
+
+    def descent_direction(self) -> Array | None:
+        """The direction of the most negative curvature, with a largest entry of 1. None if there is none."""
+        level = -_CLEARLY_NEGATIVE
+        if not self._any_below(level):
+            return None
+        while self._any_below(level) and level > -1e12:
+            level *= 3
+        direction = np.random.default_rng(0).standard_normal(self._nlp.size)
+        for _ in range(_INVERSE_ITERATIONS):
+            right = np.concatenate([direction, np.zeros(self._nlp.row_count)])
+            direction = self._kkt.solve(right, 0.0)[: self._nlp.size]
+            direction /= direction[np.abs(direction).argmax()]
+        return direction
+
+    def _any_below(self, level: float) -> bool:
+        return self._kkt.factor(self._derivatives, self._d - level, self._c) > 0

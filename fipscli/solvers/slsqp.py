@@ -1,0 +1,34 @@
+"""SciPy's SLSQP, with exact gradients."""
+
+import warnings
+
+from scipy.optimize import Bounds, minimize
+
+from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.solvers.integral_form import IntegralForm, Interrupted
+from fipscli.solvers.interface import Attempt, Request
+
+
+def solve_slsqp(nlp: NLP, start: Iterate, request: Request) -> Attempt:
+    form = IntegralForm(nlp, start.z, request, "slsqp")
+    equal, unequal = form.equalities, form.inequalities
+    constraints = [{"type": "eq", "fun": lambda x: form.rows(x)[equal], "jac": lambda x: form.jacobian(x)[equal]}]
+    if unequal.size:
+        constraints.append(
+            {"type": "ineq", "fun": lambda x: -form.rows(x)[unequal], "jac": lambda x: -form.jacobian(x)[unequal]}
+        )
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            result = minimize(
+                form.objective,
+                form.start,
+                method="SLSQP",
+                jac=form.gradient,
+                bounds=Bounds(form.lower, form.upper),
+                constraints=constraints,
+                callback=form.watch,
+                options={"maxiter": 2 * request.iterations, "ftol": request.tolerance / 1000},
+            )
+    except Interrupted:
+        return form.attempt(None)
+    return form.attempt(result.x)
