@@ -1,0 +1,152 @@
+"""One local solve on one grid: scale, run a solver, finish, and judge the result ourselves."""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.arrays import Array, largest
+from fipscli.nlp.grid import Grid
+from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.nlp.point import Point
+from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
+from fipscli.nlp.solution import Residuals, Solution, Status
+from fipscli.search import rounding
+from fipscli.search.phase import phase_condition
+from fipscli.search.task import Task
+from fipscli.solvers.interface import Attempt, Request, Stop
+from fipscli.solvers.kkt import choose_kkt
+from fipscli.solvers.newton import solve_newton
+from fipscli.solvers.newton_start import with_multipliers
+from fipscli.solvers.registry import find_solver
+
+NEAR_BARRIER = 1e-4
+_RESCALINGS = 5
+_DENSE_SOLVER_UNKNOWNS = 320  # beyond this, SciPy's solvers leave a finer grid to Newton steps
+_FINISHING_STEPS = 100
+
+
+def descend(
+    task: Task,
+    start: Point,
+    *,
+    barrier: float | None = None,
+    hold_period: bool = False,
+    solver: str | None = None,
+    scaling: Scaling | None = None,
+) -> Solution:
+    """A start with multipliers is taken to be near a solution, whose `scaling` may be passed on."""
+    grid = _with_period_held(task.grid(start.N), start) if hold_period else task.grid(start.N)
+    name = solver or task.settings.solver
+    is_near = start.multipliers is not None
+    too_large = name != "ipopt" and is_near and start.variables.size > _DENSE_SOLVER_UNKNOWNS
+    name = "newton" if name == "auto" or too_large else name
+    if not task.model.switches:
+        return _settle(task, grid, start, np.zeros(0), name, barrier, scaling)
+    best: Solution | None = None
+    for level in rounding.levels(grid.N, is_near):
+        widths, is_clear = rounding.widths(grid, start, sizes_at(start, task.expected), level)
+        if best is None and not is_near:
+            widths, is_clear = rounding.widest(grid, start, sizes_at(start, task.expected)), False
+        solution = _settle(task, grid, start, widths, name, barrier, None)
+        if not solution.is_solved:
+            # A wider rounding is a fair answer only where it was already narrow.
+            return best if best and level < 1e-4 else solution
+        best, start, name, barrier = solution, solution.point, "newton", None
+        if is_clear and rounding.widths(grid, start, solution.nlp.scaling.unknowns, level)[1]:
+            break
+    assert best is not None
+    return best
+
+
+def _settle(
+    task: Task, grid: Grid, start: Point, widths: Array, name: str, barrier: float | None, scaling: Scaling | None
+) -> Solution:
+    """Solves until the scaling suits the solution: only then does a small residual mean anything."""
+    scaling = scaling or _scaling_at(task, grid, start, is_guess=start.multipliers is None and barrier is None)
+    for _ in range(_RESCALINGS):
+        nlp = NLP(grid, scaling, widths, task.is_paper, phase_condition(task, start, scaling.unknowns))
+        solution = _run(task, nlp, start, name, barrier)
+        if solution.status is not Status.SOLVED and not (solution.residuals.kkt < 1e-3 and not task.is_late):
+            return solution
+        start, name, barrier = solution.point, "newton", None
+        used, scaling = scaling, _scaling_at(task, grid, start)
+        if scaling.resembles(used):
+            return solution
+    return replace(solution, status=Status.NOT_CONVERGED, cause="the size of the answer keeps changing")
+
+
+def _scaling_at(task: Task, grid: Grid, point: Point, is_guess: bool = False) -> Scaling:
+    sizes = sizes_at(point, task.expected)
+    sizes = np.maximum(sizes, task.expected) if is_guess else sizes
+    return scale_functions(grid, point, sizes, rounding.widest(grid, point, sizes))
+
+
+def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -> Solution:
+    first = nlp.pack(start)
+    if (nlp.lower > nlp.upper + 1e-12).any():
+        return Solution(nlp, Iterate(first.z), Status.INFEASIBLE, Residuals.at(nlp, Iterate(first.z)), name)
+    request = Request(task.settings.tol, deadline=task.deadline, barrier=barrier, log=task.log)
+    if name != "newton" and first.y is not None:
+        request = replace(request, barrier=1e-6)
+    attempt = find_solver(name)(nlp, first, request)
+    task.iterations[name] += attempt.iterations
+    if name != "newton" and attempt.stop not in (Stop.DIVERGED, Stop.TIME):
+        near = (
+            attempt.iterate
+            if attempt.iterate.y is not None
+            else with_multipliers(nlp, choose_kkt(nlp), attempt.iterate.z)
+        )
+        attempt = solve_newton(nlp, near, replace(request, barrier=None, iterations=_FINISHING_STEPS))
+        task.iterations["newton"] += attempt.iterations
+    return _judge(nlp, first, attempt, name)
+
+
+def _judge(nlp: NLP, first: Iterate, attempt: Attempt, name: str) -> Solution:
+    z, residuals = attempt.iterate.z, Residuals.at(nlp, attempt.iterate)
+    status = Status.NOT_CONVERGED
+    if residuals.are_small and attempt.stop not in (Stop.DIVERGED, Stop.TIME):
+        status = Status.SOLVED
+    elif attempt.stop is Stop.INFEASIBLE:
+        status = Status.INFEASIBLE
+    elif attempt.stop is Stop.DIVERGED and residuals.violation < 1e-5 * largest(z):
+        falls = nlp.evaluate(z)[0] < nlp.evaluate(first.z)[0] - 10 * nlp.N
+        status = Status.UNBOUNDED if falls else status
+    return Solution(nlp, attempt.iterate, status, residuals, name, attempt.stop.value, attempt.is_known_minimum)
+
+
+def _with_period_held(grid: Grid, point: Point) -> Grid:
+    index = grid.model.period_index
+    if index is None:
+        return grid
+    held = copy(grid)
+    held.scalar_lower, held.scalar_upper = grid.scalar_lower.copy(), grid.scalar_upper.copy()
+    held.scalar_lower[index] = held.scalar_upper[index] = point.scalars[index]
+    return held
+
+
+def is_better(candidate: Solution, incumbent: Solution | None) -> bool:
+    """Solved beats unsolved, and then the lower cost wins by more than the solvers' noise."""
+    if incumbent is None:
+        return True
+    if not (candidate.is_solved and incumbent.is_solved):
+        rank = (Status.NOT_CONVERGED, Status.INFEASIBLE, Status.SOLVED, Status.UNBOUNDED).index
+        if candidate.status is incumbent.status:
+            return candidate.residuals.violation < 0.9 * incumbent.residuals.violation
+        return rank(candidate.status) > rank(incumbent.status)
+    return candidate.cost < incumbent.cost - 10 * max(noise(candidate), noise(incumbent))
+
+
+def noise(solution: Solution) -> float:
+    """What rounding and the solver's tolerances leave uncertain of the objective."""
+    size, residuals = solution.nlp.scaling.objective, solution.residuals
+    y = solution.iterate.y
+    shortfall = (
+        0.0 if y is None else abs(float(np.where(solution.nlp.is_inequality, 0, y) @ residuals.rows)) / solution.N
+    )
+    return residuals.duality_gap + size * (shortfall + 1e-16) + 1e-15 * largest(solution.values[0])
+
+
+def is_at_rest(solution: Solution) -> bool:
+    point, sizes = solution.point, solution.nlp.scaling.unknowns[: solution.nlp.model.variable_count]
+    return bool((np.ptp(point.periodic_part(), axis=1) < 1e-5 * sizes).all())

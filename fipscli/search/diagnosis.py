@@ -1,0 +1,73 @@
+"""Words for a failed solve: what cannot be met or what runs away, and what to try."""
+
+import numpy as np
+
+from fipscli.nlp.solution import Solution, Status, violations
+from fipscli.search.task import Task
+
+
+def explain(task: Task, solution: Solution) -> str:
+    if solution.status is Status.INFEASIBLE:
+        return _crossed_bounds(task, solution) or _infeasible(task, solution)
+    if solution.status is Status.UNBOUNDED:
+        direction = "rises" if task.problem.maximize else "falls"
+        return (
+            f"The objective {direction} without limit as {_runaways(task, solution)} grow. Give them a min and a "
+            "max or a cost of their own, and check the sign of the objective."
+        )
+    if task.is_late:
+        return (
+            f"The time limit of {task.settings.time_limit:g} s was reached. Raise --time-limit, or give a smaller -N."
+        )
+    residuals = solution.residuals
+    worst = f" The largest violation is in {_violated(task, solution)[0]}." if residuals.violation > 1e-6 else ""
+    return (
+        f"No solution was found: {solution.cause} (KKT residual {residuals.kkt:.1e}).{worst} Try a guess nearer "
+        "the answer, bounds that keep every expression defined, --starts 8, or another --solver."
+    )
+
+
+def _crossed_bounds(task: Task, solution: Solution) -> str:
+    nlp = solution.nlp
+    crossed = np.flatnonzero(nlp.lower[: nlp.layout.node_columns] > nlp.upper[: nlp.layout.node_columns] + 1e-12)
+    if not crossed.size:
+        return ""
+    index, node = divmod(int(crossed[0]), nlp.N)
+    formulas = [bound.formula for bound in task.model.structure.bounds if bound.variable == index]
+    formulas += [formula for state, formula in task.model.structure.initial.items() if state == index]
+    return (
+        f"No value of {task.problem.variables[index].name} is allowed at t = {node / nlp.N * solution.period:g}. "
+        f"These contradict each other: {'; '.join(dict.fromkeys(map(str, formulas)))}. Relax one of them."
+    )
+
+
+def _infeasible(task: Task, solution: Solution) -> str:
+    model, nlp = task.model, solution.nlp
+    message = f"No periodic solution was found. What cannot be met: {'; '.join(_violated(task, solution))}."
+    distance = np.minimum(solution.iterate.z - nlp.lower, nlp.upper - solution.iterate.z)[: nlp.layout.node_columns]
+    held = [v.name for v, d in zip(task.problem.variables, distance.reshape(-1, nlp.N), strict=True) if d.min() < 1e-5]
+    if held:
+        message += f" At a bound or initial value: {', '.join(held)}."
+    equalities = sum(not row.is_inequality for row in model.rows[model.state_count : model.path_count])
+    if equalities > len(task.problem.controls):
+        message += f" There are more equalities along the path ({equalities}) than controls to meet them with."
+    advice = " Relax a bound or a constraint; a state that should not return to its start needs an 'advance'."
+    return message + advice + ("" if model.has_linear_rows else " Another guess or --starts 8 may still find one.")
+
+
+def _violated(task: Task, solution: Solution) -> list[str]:
+    """The equations and constraints that carry most of the violation, the worst first."""
+    nlp, model = solution.nlp, task.model
+    squares = np.nan_to_num(violations(nlp, solution.residuals.rows) ** 2, nan=np.inf)
+    shares = np.concatenate([squares[: nlp.layout.node_rows].reshape(-1, nlp.N).sum(axis=1), squares[nlp.layout.means]])
+    worst = [index for index in np.argsort(-shares)[:4] if shares[index] >= 1e-3 * shares.max()]
+    closing = {index: f"the periodicity of {state.name} under " for index, state in enumerate(task.problem.states)}
+    return list(dict.fromkeys(f"{closing.get(int(index), '')}{model.rows[index].formula}" for index in worst))
+
+
+def _runaways(task: Task, solution: Solution) -> str:
+    point, names = solution.point, [*(v.name for v in task.problem.variables), *task.problem.names.free]
+    growth = (np.concatenate([np.abs(point.variables).max(axis=1), np.abs(point.scalars)]) / task.expected)[
+        : len(names)
+    ]
+    return ", ".join(name for name, factor in zip(names, growth, strict=True) if factor >= 1e-3 * growth.max())

@@ -1,0 +1,142 @@
+"""The search on a coarse grid for the best basin."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.fourier.interpolation import nodes
+from fipscli.nlp.nlp import Iterate
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution, Status
+from fipscli.search.descent import NEAR_BARRIER, descend, is_at_rest, is_better
+from fipscli.search.guess import defined_near, first_point, random_point
+from fipscli.search.orbits import find_orbit
+from fipscli.search.phase import in_standard_phase
+from fipscli.search.rest import cycle_starts, solve_steady
+from fipscli.search.saddles import is_convex, leave_saddles
+from fipscli.search.simulated import simulated_point
+from fipscli.search.task import Task
+from fipscli.solvers.interface import Request
+from fipscli.solvers.kkt import choose_kkt
+from fipscli.solvers.restoration import restore
+
+_KICKS, _RANDOM_RESCUES, _MOST_GAPS = 2, 3, 4
+_FALLBACK_UNKNOWNS = 300
+
+
+def explore(task: Task, initial: Point | None = None) -> Solution:
+    """The best solution that the default start, or `initial`, leads to."""
+    if initial is not None:
+        restarted = descend(task, initial, barrier=None if initial.multipliers else NEAR_BARRIER)
+        if restarted.is_solved:
+            return _improve(task, initial, restarted)
+    solution = _search(task, first_point(task, task.first_grid))
+    # A grid may be too coarse to have a solution at all.
+    finer = task.allowed(3 * task.first_grid)
+    if _is_open(task, solution) and finer > task.first_grid:
+        start = first_point(task, finer)
+        return descend(task, start) if solution.status is Status.INFEASIBLE else _search(task, start, persist=False)
+    return solution
+
+
+def explore_randomly(task: Task, count: int) -> Iterator[Solution]:
+    random = np.random.default_rng(task.settings.seed)
+    for index in range(count):
+        cycles = 1 + index % 3 if task.model.has_objective else 1
+        N = max(task.first_grid, task.allowed(10 * cycles))
+        start = in_standard_phase(task, random_point(task, first_point(task, N), random, cycles))
+        yield leave_saddles(task, descend(task, defined_near(task, start), barrier=10 * NEAR_BARRIER))
+        if task.is_late:
+            break
+
+
+def _is_open(task: Task, solution: Solution) -> bool:
+    return solution.status in (Status.INFEASIBLE, Status.NOT_CONVERGED) and not task.is_late
+
+
+def _search(task: Task, start: Point, persist: bool = True) -> Solution:
+    model = task.model
+    if not model.has_objective:
+        return find_orbit(task, start)
+    solution = None
+    if _can_rest(task, start) and not model.pins_a_time and not model.structure.has_moving_guess():
+        solution = solve_steady(task, start)
+    if solution is None or not solution.is_solved:
+        solution = descend(task, start)
+    if persist and _is_open(task, solution):
+        solution = _persist(task, start, solution)
+    if task.is_paper and solution.is_solved and not is_convex(solution):
+        solution = _try_gaps(task, start, solution)
+    return _improve(task, start, solution)
+
+
+def _can_rest(task: Task, point: Point) -> bool:
+    return task.model.is_time_invariant and not task.is_paper and not point.advance.any()
+
+
+def _improve(task: Task, start: Point, solution: Solution) -> Solution:
+    if task.model.has_objective and solution.is_solved and _can_rest(task, solution.point) and is_at_rest(solution):
+        solution = _beat_rest(task, solution, start.N)
+    return leave_saddles(task, solution)
+
+
+def _beat_rest(task: Task, rest: Solution, N: int) -> Solution:
+    best = rest
+    for start in cycle_starts(task, rest, N):
+        best = _better(_cycle_from(task, start), best)
+    if best is rest and not is_convex(rest):
+        # Small cycles do not help, but large ones may.
+        random = np.random.default_rng(task.settings.seed)
+        for _ in range(_KICKS):
+            start = in_standard_phase(task, random_point(task, rest.point.on_grid(N), random, cycles=1))
+            best = _better(descend(task, defined_near(task, start), barrier=NEAR_BARRIER), best)
+    return best if best.N > 1 else descend(task, rest.point.on_grid(N), solver="newton")
+
+
+def _try_gaps(task: Task, start: Point, best: Solution) -> Solution:
+    """The paper's NLP can have a minimum for each state that it lets drift."""
+    for state in range(min(task.model.state_count, _MOST_GAPS)):
+        variables, advance = start.variables.copy(), start.advance.copy()
+        variables[state] -= 2 * task.expected[state] * nodes(start.N)
+        advance[state] -= 2 * task.expected[state]
+        best = _better(descend(task, defined_near(task, Point(variables, start.scalars, advance))), best)
+    return best
+
+
+def _cycle_from(task: Task, start: Point) -> Solution:
+    """A free period waits until the cycle has grown, since near rest it has no say."""
+    solution = descend(task, start, barrier=NEAR_BARRIER / 100, hold_period=True)
+    if task.model.period_index is None:
+        return solution
+    return descend(task, replace(solution.point, multipliers=None) if solution.is_solved else start, barrier=1e-7)
+
+
+def _better(candidate: Solution, best: Solution) -> Solution:
+    return candidate if is_better(candidate, best) else best
+
+
+def _persist(task: Task, start: Point, failed: Solution) -> Solution:
+    best = failed
+    if failed.status is Status.INFEASIBLE and task.model.has_linear_rows:
+        return failed  # the violation is convex, so no other start can do better
+    for solution in _other_attempts(task, start, failed):
+        best = _better(solution, best)
+        if not _is_open(task, best):
+            break
+    return best
+
+
+def _other_attempts(task: Task, start: Point, failed: Solution) -> Iterator[Solution]:
+    nlp = failed.nlp
+    feasible = restore(nlp, choose_kkt(nlp), nlp.pack(start).z, Request(deadline=task.deadline), target=1e-6)
+    yield descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=10 * NEAR_BARRIER)
+    if simulated := simulated_point(task, start, start.N):
+        yield descend(task, defined_near(task, simulated), barrier=10 * NEAR_BARRIER)
+    random = np.random.default_rng(task.settings.seed)
+    for _ in range(_RANDOM_RESCUES):
+        yield descend(task, random_point(task, start, random, cycles=1))
+    if task.settings.solver == "auto" and start.variables.size <= _FALLBACK_UNKNOWNS:
+        yield descend(task, start, solver="slsqp")
+        if failed.status is not Status.INFEASIBLE:
+            yield descend(task, start, solver="trust-constr")

@@ -1,0 +1,133 @@
+"""Starting points: the user's guess, completed and made defined, and random ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.nlp.grid import Grid
+from fipscli.nlp.point import Point
+from fipscli.problem.errors import InputError
+from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.expression import Formula
+from fipscli.search.rounding import widest
+from fipscli.search.task import Task
+
+_MOVES = 60
+
+
+def first_point(task: Task, N: int) -> Point:
+    """Without a guess, an unknown starts at its expected size, or in the paper's formulation at 1."""
+    problem, grid, count = task.problem, task.grid(N), task.model.variable_count
+    scalars = _between(task.expected[count:], grid.scalar_lower, grid.scalar_upper)
+    scalars[len(problem.names.free) :] = 0
+    for index, name in enumerate(problem.names.free):
+        scalars[index] = Evaluator(problem, grid.free_values(scalars)).optional(
+            problem.parameters[name].guess, scalars[index]
+        )
+    scalars = np.clip(scalars, grid.scalar_lower, grid.scalar_upper)
+    evaluate = Evaluator(problem, grid.free_values(scalars) | {"t": grid.phases * grid.period(scalars)})
+    sizes = task.expected[:count, None]
+    variables = np.ones((count, N)) if task.is_paper else _between(sizes, grid.lower, grid.upper)
+    for state, value in grid.initial.items():
+        variables[state] = value
+    scalars = with_auxiliaries(task, Point(variables, scalars, grid.fixed_advance)).scalars
+    for state, scalar in task.model.structure.advance_scalars.items():
+        if (variable := problem.states[state]).free_advance and variable.guess:
+            ends = grid.free_values(scalars) | {"t": np.array([0, grid.period(scalars)])}
+            scalars[scalar] = np.diff(Evaluator(problem, ends)(variable.guess.expr) + np.zeros(2))[0]
+    variables[: task.model.state_count] += grid.advance(scalars)[:, None] * grid.phases
+    for index, variable in enumerate(problem.variables):
+        guess = evaluate.optional(variable.guess, np.nan)
+        variables[index] = np.where(np.isfinite(guess), guess, variables[index])
+    return defined_near(task, Point(variables, scalars, grid.advance(scalars)))
+
+
+def random_point(task: Task, centre: Point, random: np.random.Generator, cycles: int) -> Point:
+    """`centre` with other means and scalars, swinging `cycles` times in the period."""
+    grid, count, free = task.grid(centre.N), task.model.variable_count, len(task.problem.names.free)
+    periodic = centre.periodic_part()
+    means = periodic.mean(axis=1, keepdims=True)
+    reach = np.minimum(np.maximum(task.expected[:count, None], np.abs(means)), (grid.upper - grid.lower) / 2)
+    offsets, amplitudes, phases = random.random((3, count, 1))
+    swing = (0.2 + amplitudes) * np.cos(2 * np.pi * (cycles * grid.phases + phases))
+    point = centre.with_periodic_part(means + reach * (swing + (3 * offsets - 2) * random.random()))
+    scalars, lower, upper = point.scalars.copy(), grid.scalar_lower[:free], grid.scalar_upper[:free]
+    shares = random.random(free)
+    is_narrow = upper - lower < 30 * task.expected[count : count + free]
+    scalars[:free] = np.where(is_narrow, lower + shares * (upper - lower), scalars[:free] * 3 ** (2 * shares - 1))
+    return defined_near(task, replace(point, scalars=scalars))
+
+
+def with_auxiliaries(task: Task, point: Point) -> Point:
+    """`point` with each scalar that stands for a mean set to that mean."""
+    grid, scalars = task.grid(point.N), point.scalars.copy()
+    for function, row in enumerate(task.model.rows, 1):
+        if row.defines is not None:
+            scalars[row.defines] = 0
+            at = grid.arguments(point.variables, scalars, widest(grid, replace(point, scalars=scalars), task.expected))
+            scalars[row.defines] = task.model.values(at)[function].mean()
+    return replace(point, scalars=scalars, advance=point.advance if task.is_paper else grid.advance(scalars))
+
+
+def defined_near(task: Task, point: Point) -> Point:
+    """`point` within its bounds, and moved if need be to where every function and derivative is finite."""
+    grid, count = task.grid(point.N), task.model.variable_count
+    first = trial = _within_bounds(task, point)
+    for move in range(_MOVES):
+        if not _undefined(task, trial).any():
+            return trial
+        random = np.random.default_rng(move)
+        shifts = task.expected * 10 ** (move / 12 - 2.5) * (random.standard_normal(task.expected.size) if move else 1)
+        variables = first.variables if move % 3 < 2 else np.zeros_like(first.variables) + first.ramps(grid.phases)
+        trial = _within_bounds(
+            task, Point(variables + shifts[:count, None], first.scalars + shifts[count:], first.advance)
+        )
+    function, node = np.argwhere(_undefined(task, first))[0]
+    formula = task.model.rows[function - 1].formula if function else task.problem.objective
+    assert formula is not None
+    raise _undefined_error(task, formula, first, node)
+
+
+def _within_bounds(task: Task, point: Point) -> Point:
+    grid = task.grid(point.N)
+    variables, scalars = (
+        np.clip(point.variables, grid.lower, grid.upper),
+        np.clip(point.scalars, grid.scalar_lower, grid.scalar_upper),
+    )
+    return with_auxiliaries(task, Point(variables, scalars, point.advance))
+
+
+def _undefined(task: Task, point: Point) -> Array:
+    """For each function and node, whether it or a first derivative is not finite."""
+    model, grid = task.model, task.grid(point.N)
+    at = grid.arguments(point.variables, point.scalars, widest(grid, point, task.expected))
+    found = ~np.isfinite(model.values(at))
+    first, second = model.derivatives(at, np.ones(len(model.outputs)))
+    if not np.isfinite(first.sum() + second.sum()):
+        np.logical_or.at(found, model.first[0], ~np.isfinite(first))
+        found[int(not model.has_objective)] |= ~np.isfinite(second).all(axis=0) & ~found.any()
+    return found
+
+
+def _undefined_error(task: Task, formula: Formula, point: Point, node: int) -> InputError:
+    problem, grid = task.problem, task.grid(point.N)
+    values = {variable.name: point.variables[i, node] for i, variable in enumerate(problem.variables)}
+    known = grid.free_values(point.scalars) | values | {"t": grid.phases[node] * grid.period(point.scalars)}
+    evaluate = Evaluator(problem, known, aggregate=lambda _: 1.0)
+    used = [part.name for part in problem.names.reachable([formula.expr]) if part.op == "name"]
+    # The innermost definition that is undefined is the one to mend.
+    for name in reversed(used):
+        if name in problem.names.formulas and not np.isfinite(evaluate[name]):
+            inner = problem.names.formulas[name]
+            if all(np.isfinite(evaluate[other]) for other in inner.expr.names()):
+                formula = inner
+    shown = ", ".join(f"{name} = {known[name]:.6g}" for name in dict.fromkeys(("t", *used)) if name in known)
+    mend = "Look for a division by zero, or a root or logarithm of a negative. A guess or bounds can keep it defined."
+    return InputError(f"{formula.role} is undefined at {shown}, and at every start tried near it", formula.place, mend)
+
+
+def _between(sizes: Array, lower: Array, upper: Array) -> Array:
+    """The middle of a range that is not much wider than the size; otherwise the size, kept off the bounds."""
+    inside = np.where(upper <= sizes, upper - sizes / 2, np.maximum(sizes, lower + sizes / 2))
+    return np.where(upper - lower < 10 * sizes, (lower + upper) / 2, inside)

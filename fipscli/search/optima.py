@@ -1,0 +1,83 @@
+"""The whole search: every start explored, the best refined."""
+
+from dataclasses import dataclass
+
+from fipscli.arrays import Array, largest
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution, Status
+from fipscli.search.descent import is_better, noise
+from fipscli.search.explore import explore, explore_randomly
+from fipscli.search.orbits import has_collapsed
+from fipscli.search.refine import Refined, refine
+from fipscli.search.task import Task
+
+_MOST_REFINED = 4
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A distinct local optimum, and how many starts led to it."""
+
+    refined: Refined
+    starts: int
+
+
+@dataclass(frozen=True)
+class Restart:
+    """An earlier result: its point, and the cost and errors that it had."""
+
+    point: Point
+    cost: float | None = None
+    errors: Array | None = None
+
+    def errors_for(self, solution: Solution) -> Array | None:
+        """The errors still hold if solving again changed nothing."""
+        if self.cost is None or solution.N != self.point.N:
+            return None
+        sizes = solution.nlp.scaling.unknowns[: len(self.point.variables), None]
+        has_moved = largest((solution.point.variables - self.point.variables) / sizes) > 1e-3
+        return (
+            None
+            if has_moved or abs(solution.cost - self.cost) > 1e-9 * abs(self.cost) + 10 * noise(solution)
+            else self.errors
+        )
+
+
+def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
+    """The best first. If no start is solved, the one failure that says most."""
+    initial = restart and restart.point.on_grid(task.settings.N or task.allowed(restart.point.N), is_smooth=False)
+    found = [explore(task, initial)]
+    if task.settings.starts == 1:
+        return [Optimum(refine(task, found[0], restart and restart.errors_for(found[0])), 1)]
+    found += [
+        s for s in explore_randomly(task, task.settings.starts - 1) if not (s.is_solved and has_collapsed(task, s))
+    ]
+    solved = sorted((solution for solution in found if solution.is_solved), key=lambda solution: solution.cost)
+    if not solved or any(solution.status is Status.UNBOUNDED for solution in found):
+        worst: Solution | None = None
+        for solution in found:
+            worst = solution if is_better(solution, worst) else worst
+        return [Optimum(Refined(worst or found[0]), 1)]
+    coarse = _merged([Optimum(Refined(solution), 1) for solution in solved])
+    refined = [Optimum(refine(task, optimum.refined.solution), optimum.starts) for optimum in coarse[:_MOST_REFINED]]
+    kept = sorted((o for o in refined if o.refined.solution.is_solved), key=lambda o: o.refined.solution.cost)
+    return _merged(kept + coarse[_MOST_REFINED:]) if kept else refined[:1]
+
+
+def _merged(optima: list[Optimum]) -> list[Optimum]:
+    distinct: list[Optimum] = []
+    for optimum in optima:
+        same = next((i for i, other in enumerate(distinct) if _are_same(optimum.refined, other.refined)), None)
+        if same is None:
+            distinct.append(optimum)
+        else:
+            distinct[same] = Optimum(distinct[same].refined, distinct[same].starts + optimum.starts)
+    return distinct
+
+
+def _are_same(first: Refined, second: Refined) -> bool:
+    a, b = first.solution, second.solution
+    if not a.nlp.model.has_objective:
+        return abs(a.period - b.period) <= 1e-5 * a.period
+    errors = sum(float(refined.errors[0]) for refined in (first, second) if refined.errors is not None)
+    return abs(a.cost - b.cost) <= 1e-6 * abs(a.cost) + 10 * (noise(a) + noise(b)) + errors

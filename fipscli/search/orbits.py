@@ -1,0 +1,81 @@
+"""Periodic orbits: with no cost, any solution near the guess will do, but a point is not what was asked for."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.fourier.spectrum import tail
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution, Status
+from fipscli.search.descent import descend, is_at_rest, is_better
+from fipscli.search.guess import defined_near, random_point
+from fipscli.search.phase import in_standard_phase
+from fipscli.search.simulated import simulated_point
+from fipscli.search.task import Task
+
+_RANDOM_STARTS = 4
+_NEARLY_CONSISTENT = 1e-2
+
+
+def find_orbit(task: Task, start: Point) -> Solution:
+    best: Solution | None = None
+    for point in _starts(task, start):
+        solution = _close(task, point)
+        if solution.is_solved and not has_collapsed(task, solution):
+            return solution
+        best = solution if is_better(solution, best) else best
+        if task.is_late:
+            break
+    assert best is not None
+    if best.is_solved and task.model.period_index is not None:
+        cause = "every start collapsed to a point, an equilibrium, which has no period"
+        return replace(best, status=Status.NOT_CONVERGED, cause=cause)
+    return best
+
+
+def has_collapsed(task: Task, solution: Solution) -> bool:
+    """Whether a cycle was asked for, by a free period or a moving guess, and an equilibrium was found."""
+    model = task.model
+    wants_motion = model.period_index is not None or model.structure.has_moving_guess()
+    if model.has_objective or not (wants_motion and model.is_time_invariant) or solution.point.advance.any():
+        return False
+    states = slice(model.state_count)
+    is_tiny = (np.ptp(solution.point.variables[states], axis=1) < 1e-4 * task.expected[states]).all()
+    return bool(is_tiny) or is_at_rest(solution)
+
+
+def _close(task: Task, start: Point) -> Solution:
+    """With a conserved quantity there is an equation too many, which holds only as well as the grid resolves it."""
+    solution = descend(task, start)
+    while not solution.is_solved and solution.residuals.violation < _NEARLY_CONSISTENT and not task.is_late:
+        count = _finer(task, solution.N)
+        finer = descend(task, replace(solution.point, multipliers=None).on_grid(count))
+        if count == solution.N or not finer.residuals.violation < solution.residuals.violation / 3:
+            break
+        solution = finer
+    return solution
+
+
+def _finer(task: Task, N: int) -> int:
+    return task.allowed(min(2 * N, 2000))
+
+
+def _starts(task: Task, start: Point) -> Iterator[Point]:
+    periodic = start.periodic_part()
+    means, moves = periodic.mean(axis=1, keepdims=True), np.ptp(periodic, axis=1).any()
+    if moves or task.model.period_index is None or start.advance.any():
+        yield start
+    for backwards in (False, True):
+        if point := simulated_point(task, start, 1025, backwards):
+            count, states = start.N, slice(task.model.state_count)
+            amplitudes = np.ptp(point.periodic_part()[states], axis=1)
+            while (tail(point.on_grid(count).periodic_part()[states]) > 3e-3 * amplitudes).any() and count < 500:
+                if count == (count := _finer(task, count)):
+                    break
+            yield defined_near(task, in_standard_phase(task, point.on_grid(count)))
+    for factor in (2, 0.5, 4, 10) if moves else ():
+        yield defined_near(task, start.with_periodic_part(means + factor * (periodic - means)))
+    random = np.random.default_rng(task.settings.seed)
+    for _ in range(_RANDOM_STARTS):
+        yield random_point(task, start, random, cycles=1)

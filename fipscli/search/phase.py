@@ -1,0 +1,59 @@
+"""The phase condition, which picks one out of all the time shifts of a solution."""
+
+import numpy as np
+
+from fipscli.arrays import Array, largest
+from fipscli.fourier.interpolation import coefficients, nodes
+from fipscli.nlp.nlp import PhaseCondition
+from fipscli.nlp.point import Point
+from fipscli.search.rounding import widest
+from fipscli.search.task import Task
+
+_MOVING = 1e-4
+
+
+def phase_condition(task: Task, point: Point, sizes: Array) -> PhaseCondition | None:
+    """Keeps the phase that `point` has. None if the problem is not free to shift, or `point` is at rest."""
+    if not _can_shift(task, point, sizes):
+        return None
+    if (turning := np.abs(point.advance) > _MOVING * sizes[: point.advance.size]).any():
+        state = int(turning.argmax())
+        return PhaseCondition(state, np.ones(point.N), float(point.variables[state].mean()))
+    leading = _leading_harmonic(point, sizes)
+    if leading is None:
+        return None
+    state, mode, angle = leading
+    return PhaseCondition(state, np.sqrt(2) * np.sin(2 * np.pi * mode * nodes(point.N) + angle), 0.0)
+
+
+def in_standard_phase(task: Task, point: Point) -> Point:
+    """`point` shifted so that the main harmonic of its first moving state peaks at t = 0."""
+    is_free = _can_shift(task, point, task.expected) and not point.advance.any()
+    leading = _leading_harmonic(point, task.expected) if is_free else None
+    return point if leading is None else point.shifted(-leading[2] / (2 * np.pi * leading[1]))
+
+
+def _leading_harmonic(point: Point, sizes: Array) -> tuple[int, int, float] | None:
+    states = point.advance.size
+    series = coefficients(point.variables[:states])[:, 1 : (point.N + 1) // 2] / sizes[:states, None]
+    amplitudes = np.abs(series).max(axis=1)
+    if not amplitudes.max() > _MOVING:
+        return None
+    state = int((amplitudes > amplitudes.max() / 100).argmax())
+    mode = int(np.abs(series[state]).argmax())
+    return state, mode + 1, float(np.angle(series[state, mode]))
+
+
+def _can_shift(task: Task, point: Point, sizes: Array) -> bool:
+    model, grid = task.model, task.grid(point.N)
+    if task.is_paper or point.N < 3 or model.pins_a_time or not model.is_time_invariant:
+        return False
+    if not point.advance.any():
+        return True
+    # With a ramp, a shift is a symmetry only if nothing tells x from x plus its advance.
+    turning = np.flatnonzero(point.advance)
+    if np.isfinite(grid.lower[turning]).any() or np.isfinite(grid.upper[turning]).any():
+        return False
+    at = grid.arguments(point.variables, point.scalars, widest(grid, point, sizes))
+    here, later = model.values(at), model.values(at._replace(variables=point.variables + point.ramps(np.ones(1))))
+    return all(largest(a - b) <= 1e-9 * largest(a) for a, b in zip(here, later, strict=True))

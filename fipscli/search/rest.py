@@ -1,0 +1,70 @@
+"""Steady operation, and the cycles that beat it."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import nodes
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution
+from fipscli.search.descent import descend
+from fipscli.search.frequency import NEGATIVE, FrequencyResponse
+from fipscli.search.guess import defined_near
+from fipscli.search.phase import in_standard_phase
+from fipscli.search.task import Task
+
+_MOST_CYCLES, _NODES_PER_CYCLE, _MOST_CANDIDATES = 24, 10, 3
+_PERIODS_TRIED, _PERIOD_RANGE = 48, 100
+
+
+def solve_steady(task: Task, near: Point, solver: str | None = None) -> Solution:
+    """The NLP on a single node: constant controls, and constant states but for their ramps."""
+    start = near.with_periodic_part(near.periodic_part().mean(axis=1, keepdims=True))
+    return descend(task, defined_near(task, start), hold_period=True, solver=solver)
+
+
+def cycle_starts(task: Task, rest: Solution, N: int) -> Iterator[Point]:
+    """Sinusoids about `rest` along which the cost falls, the most promising first."""
+    response = FrequencyResponse(rest)
+    cycles, periods = _frequencies(task, rest)
+    curvatures, amplitudes = response.lowest(periods / cycles)
+    helpful = np.flatnonzero(curvatures < NEGATIVE)
+    if not helpful.size:
+        return
+    gains, multiples = np.full(cycles.size, -np.inf), np.zeros(cycles.size)
+    multiples[helpful], gains[helpful] = response.best_swing(amplitudes[helpful])
+    if task.model.period_index is not None:
+        # The period will move, so one start serves each band of helpful frequencies.
+        padded = np.pad(curvatures, 1, constant_values=np.inf)
+        helpful = helpful[((curvatures <= padded[:-2]) & (curvatures < padded[2:]))[helpful]]
+    ranked = helpful[np.argsort(-gains[helpful], kind="stable")]
+    if cycles[ranked[0]] == cycles.max() > 4:
+        ranked = helpful  # faster is always better, and there is no best: keep to the slowest
+    for index in ranked[:_MOST_CANDIDATES]:
+        if index != ranked[0] and gains[index] < 0.2 * gains[ranked[0]]:
+            break
+        count = max(N, task.allowed(_NODES_PER_CYCLE * int(cycles[index])))
+        swing = multiples[index] * amplitudes[index][:, None] * np.exp(2j * np.pi * cycles[index] * nodes(count))
+        point = rest.point.with_periodic_part(rest.point.variables[:, :1] + swing.real)
+        if task.model.period_index is not None:
+            point = replace(point, scalars=point.scalars.copy())
+            point.scalars[task.model.period_index] = periods[index]
+        yield defined_near(task, in_standard_phase(task, point))
+
+
+def _frequencies(task: Task, rest: Solution) -> tuple[Array, Array]:
+    """Numbers of cycles and the periods that hold them, by rising frequency."""
+    cycles = np.arange(1, max(task.allowed(4 * _MOST_CYCLES) // 4, 1) + 1)
+    index, grid = task.model.period_index, task.grid(rest.N)
+    if index is None:
+        return cycles, np.full(cycles.size, rest.period)
+    shortest = max(grid.scalar_lower[index], rest.period / _PERIOD_RANGE)
+    longest = min(grid.scalar_upper[index], rest.period * _PERIOD_RANGE)
+    lengths = np.geomspace(longest, shortest, max(_PERIODS_TRIED, int(40 * np.log(longest / shortest))))
+    # Cycles shorter than the shortest period fit into it several times.
+    lengths = np.concatenate([lengths, np.geomspace(shortest, shortest / min(cycles[-1], 6), _PERIODS_TRIED)[1:]])
+    cycles = np.ceil(shortest / lengths - 1e-9).astype(int)
+    fits = cycles * lengths <= longest * (1 + 1e-9)
+    return cycles[fits], (cycles * lengths)[fits]

@@ -1,0 +1,46 @@
+"""Leaving a stationary point that is not a minimum."""
+
+import numpy as np
+
+from fipscli.nlp.nlp import Iterate
+from fipscli.nlp.solution import Solution, Status
+from fipscli.search.descent import NEAR_BARRIER, descend, is_better
+from fipscli.search.frequency import function_weights
+from fipscli.search.guess import defined_near
+from fipscli.search.task import Task
+from fipscli.solvers.curvature import Curvature
+
+_MOST_ESCAPES = 5
+_STEPS = (0.2, -0.2, 0.02, 1.0)
+
+
+def leave_saddles(task: Task, solution: Solution) -> Solution:
+    """Steps along negative curvature and solves again, for as long as that lowers the cost."""
+    for _ in range(_MOST_ESCAPES):
+        if not solution.is_solved or solution.is_known_minimum or not Curvature.can_test(solution):
+            break
+        direction = Curvature(solution).descent_direction()
+        if direction is None:
+            break
+        for step in _STEPS:
+            start = solution.nlp.unpack(Iterate(solution.iterate.z + step * direction))
+            escaped = descend(task, defined_near(task, start), barrier=NEAR_BARRIER * step**2)
+            if is_better(escaped, solution):
+                break
+        else:
+            break
+        solution = escaped
+        if solution.status is Status.UNBOUNDED:
+            break
+    return solution
+
+
+def is_convex(solution: Solution) -> bool:
+    """Whether the problem is a convex quadratic one, so that a local minimum is the global one."""
+    nlp = solution.nlp
+    if not nlp.model.is_quadratic or solution.point.multipliers is None:
+        return False
+    sizes = nlp.scaling.unknowns
+    blocks = nlp.model.hessians(nlp.arguments(solution.iterate.z), function_weights(solution)) * np.outer(sizes, sizes)
+    blocks = blocks[:1] if (blocks == blocks[0]).all() else blocks
+    return bool(np.linalg.eigvalsh(blocks).min() >= -1e-13 * nlp.scaling.objective)

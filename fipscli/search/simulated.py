@@ -1,0 +1,67 @@
+"""Starting points from integrating the dynamics until they settle, which suits stiff systems and limit cycles."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import interpolate_linearly, nodes
+from fipscli.nlp.grid import Grid
+from fipscli.nlp.point import Point
+from fipscli.search.rounding import widest
+from fipscli.search.task import Task
+
+_PERIODS, _MOST_EVALUATIONS, _SAMPLES = 12, 30_000, 400
+
+
+class _GaveUp(Exception):
+    pass
+
+
+def simulated_point(task: Task, start: Point, N: int, backwards: bool = False) -> Point | None:
+    """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract."""
+    from scipy.integrate import solve_ivp
+
+    model, states, grid = task.model, task.model.state_count, task.grid(start.N)
+    sizes, widths = task.expected[:states], widest(grid, start, task.expected) / 10
+    fine = Grid(task.problem, model, nodes(_SAMPLES))
+    controls = interpolate_linearly(start.variables[states:], fine.phases)
+    direction, evaluations = -1.0 if backwards else 1.0, 0
+
+    def rates(phase: float, x: Array) -> Array:
+        nonlocal evaluations
+        evaluations += 1
+        if evaluations > _MOST_EVALUATIONS or task.is_late or not np.abs(x / sizes).max() < 1e6:
+            raise _GaveUp
+        node = int(phase % 1 * _SAMPLES) % _SAMPLES
+        givens = [given[node] if np.ndim(given) else given for given in fine.givens]
+        at = fine.arguments(np.concatenate([x, controls[:, node]])[:, None], start.scalars, widths)
+        return model.values(at._replace(givens=givens, phases=fine.phases[node : node + 1]))[1 : 1 + states, 0]
+
+    first = start.variables[:states, 0] + 1e-2 * sizes  # off an equilibrium
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            span = (0, direction * _PERIODS)
+            run = solve_ivp(rates, span, first, "LSODA", dense_output=True, rtol=1e-5, atol=1e-7 * sizes)
+    except (_GaveUp, ValueError):
+        return None
+    if not run.success:
+        return None
+    length, scalars = 1.0, start.scalars.copy()
+    if model.period_index is not None and not start.advance.any():
+        phases = direction * np.linspace(_PERIODS / 3, _PERIODS, 20 * _SAMPLES)
+        length = _return_time(run.sol(phases) / sizes[:, None]) * abs(phases[1] - phases[0]) or 1.0
+        scalars[model.period_index] *= length
+    begin = -_PERIODS if backwards else _PERIODS - length
+    variables = start.on_grid(N, is_smooth=False).variables.copy()
+    variables[:states] = run.sol(begin + length * nodes(N)) - start.advance[:, None] * begin
+    return replace(start, variables=variables, scalars=scalars, multipliers=None)
+
+
+def _return_time(path: Array) -> float:
+    """Samples between the last two upward passes of the liveliest state through the middle of its range."""
+    x = path[np.ptp(path, axis=1).argmax()]
+    x = x - (x.max() + x.min()) / 2
+    passes = np.flatnonzero((x[:-1] < 0) & (x[1:] >= 0))[-2:]
+    return float(np.diff(passes + x[passes] / (x[passes] - x[passes + 1]))[0]) if passes.size == 2 else 0.0

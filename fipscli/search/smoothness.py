@@ -1,0 +1,72 @@
+"""Why a solution is not smooth, and how well its grid resolves it."""
+
+import numpy as np
+
+from fipscli.arrays import largest
+from fipscli.fourier.interpolation import nodes
+from fipscli.fourier.spectrum import tail
+from fipscli.nlp.solution import Solution
+from fipscli.problem.problem import JUMP, KINK
+from fipscli.search.task import Task
+
+_PROBES = 2048
+
+
+def relative_tail(solution: Solution) -> float:
+    """The largest top Fourier coefficient of any variable, as a share of that variable's size."""
+    sizes = solution.nlp.scaling.unknowns[: solution.nlp.model.variable_count]
+    return largest(tail(solution.point.periodic_part()) / sizes)
+
+
+def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
+    """What puts a kink or a jump into the solution. Empty if it is smooth."""
+    problem, model, nlp = task.problem, task.model, solution.nlp
+    causes = []
+    if model.structure.bounds:
+        is_free = nlp.grid.lower < nlp.grid.upper
+        for index, (variable, active) in enumerate(zip(problem.variables, solution.active_bounds, strict=True)):
+            z = solution.iterate.z[index * nlp.N : (index + 1) * nlp.N]
+            at_upper = (
+                nlp.upper[index * nlp.N : (index + 1) * nlp.N] - z < z - nlp.lower[index * nlp.N : (index + 1) * nlp.N]
+            )
+            sides = (active * np.where(at_upper & is_free[index], 1, -1))[int(index in nlp.grid.initial) :]
+            if sides.size and np.ptp(sides):
+                causes.append(f"{variable.name} is at a bound for part of the period")
+    for row, active in zip(model.rows, solution.active_rows, strict=False):
+        if active.any() and not active.all():
+            causes.append(f"{row.formula} is active for part of the period")
+    if model.switches:
+        at = nlp.arguments(solution.iterate.z)
+        for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=True):
+            is_met = switch.table is not None or (argument.min() < 10 * width and argument.max() > -10 * width)
+            if is_met and np.ptp(argument) > 1e-9 * largest(argument):
+                causes.append(f"{switch.formula} has a {'jump' if switch.is_jump else 'kink'}")
+    if not model.is_time_invariant and _has_rough_forcing(task, solution):
+        causes.append("the forcing has kinks or jumps")
+    if model.pins_a_time and _has_impulse(solution):
+        causes.append("a condition at one time makes the costate jump")
+    if task.is_paper and largest(solution.point.advance - nlp.grid.advance(solution.point.scalars)) > 0:
+        causes += ["the trajectory does not close"] if relative_tail(solution) > 1e-6 else []
+    return list(dict.fromkeys(causes))
+
+
+def _has_rough_forcing(task: Task, solution: Solution) -> bool:
+    names, grid = task.problem.names, solution.nlp.grid
+    exprs = [given.expr for given in task.model.givens if given.varies] + [b.expr for b in task.model.structure.bounds]
+    if task.forcing_beyond(_PROBES // 4) < 1e-9:
+        return False
+    for expr in exprs:
+        signal = grid.signal(expr, nodes(_PROBES))
+        ends = grid.signal(expr, np.array([0.0, 1.0]))
+        if names.traits(expr) & (KINK | JUMP) or abs(ends[1] - ends[0]) > 1e-6 * largest(signal):
+            return True
+    return False
+
+
+def _has_impulse(solution: Solution) -> bool:
+    """A binding `initial` or `at` shows as a costate whose coefficients fall no faster than 1/k."""
+    y, nlp = solution.iterate.y, solution.nlp
+    if y is None:
+        return False
+    costates = y[: nlp.layout.states * nlp.N].reshape(-1, nlp.N)
+    return bool(largest(tail(costates)) * nlp.N > 0.02 * max(largest(costates), 1e-7))

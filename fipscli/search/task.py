@@ -1,0 +1,119 @@
+"""One solve in progress: its problem and settings, and what its many local solves share."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fipscli.arrays import Array, largest
+from fipscli.fourier.interpolation import coefficients, nodes
+from fipscli.fourier.spectrum import bandwidth, fast_odd_size
+from fipscli.model.magnitudes import Hint, estimate_magnitudes
+from fipscli.model.model import Model
+from fipscli.nlp.grid import Grid
+from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.problem import Problem
+from fipscli.problem.settings import Settings
+
+_SMALL_GRID, _LARGER_GRID = 21, 31
+_UNRESOLVED_SHARE = 0.02  # of the forcing's variance, on the first grid
+_GUESS_WEIGHT, _RANGE_WEIGHT, _BOUND_WEIGHT = 5.0, 0.8, 0.3
+
+
+class Task:
+    def __init__(
+        self, problem: Problem, model: Model, settings: Settings, log: Callable[[str], None] | None = None
+    ) -> None:
+        self.problem, self.model, self.settings, self.log = problem, model, settings, log
+        self.is_paper = settings.formulation == "paper"
+        self.deadline = time.monotonic() + (settings.time_limit or math.inf)
+        self.iterations: Counter[str] = Counter()
+        self._grids: dict[int, Grid] = {}
+
+    @property
+    def is_late(self) -> bool:
+        return time.monotonic() > self.deadline
+
+    def grid(self, N: int) -> Grid:
+        if N not in self._grids:
+            self._grids[N] = grid = Grid(self.problem, self.model, N)
+            if (index := self.model.period_index) is not None and not grid.scalar_lower[index] > 0:
+                # As T falls to 0 any constant state becomes periodic.
+                grid.scalar_lower[index] = (
+                    min(self.expected[index + self.model.variable_count], grid.scalar_upper[index]) / 1000
+                )
+        return self._grids[N]
+
+    def allowed(self, N: int) -> int:
+        """An odd grid of at least N nodes, or else the finest that the settings allow."""
+        return min(fast_odd_size(N), self.settings.N or (self.settings.max_N or 10**9) - 1 | 1)
+
+    def order(self, N: int) -> int:
+        """About the order of the KKT system on a grid."""
+        return N * (self.model.variable_count + self.model.path_count)
+
+    @cached_property
+    def first_grid(self) -> int:
+        """Coarse enough to be quick, and fine enough to see the forcing and to find the right basin."""
+        wanted = self.settings.N
+        count = _SMALL_GRID if self.model.variable_count <= 4 or self.model.is_quadratic else _LARGER_GRID
+        modes = max((bandwidth(signal, _UNRESOLVED_SHARE) for signal in self._forcing), default=0)
+        count = fast_odd_size(max(count, min(3 * modes + 1, max(self._probes // 4, 200))))
+        if wanted is not None:
+            return wanted if wanted < 1.6 * count or self.is_paper else count
+        return self.allowed(count)
+
+    def forcing_beyond(self, N: int) -> float:
+        """The largest relative amplitude of the forcing among the modes that a grid cannot hold."""
+        return max((largest(spectrum[(N + 1) // 2 :]) for spectrum in self._forcing_spectra), default=0.0)
+
+    @cached_property
+    def longest_table(self) -> int:
+        return max((table.x.size for table in self.problem.tables.values()), default=0)
+
+    @cached_property
+    def expected(self) -> Array:
+        """The size of each variable and scalar, as far as the problem tells before it is solved."""
+        grid, count = Grid(self.problem, self.model, nodes(16) + 0.01), self.model.variable_count
+        hints: list[Hint] = [(state, abs(value), _RANGE_WEIGHT) for state, value in grid.initial.items()]
+        hints += [(state, abs(advance), _GUESS_WEIGHT) for state, advance in enumerate(grid.fixed_advance)]
+        bounds = zip((*grid.lower, *grid.scalar_lower), (*grid.upper, *grid.scalar_upper), strict=True)
+        for unknown, (lower, upper) in enumerate(bounds):
+            sizes = [size for size in (largest(lower), largest(upper)) if size < math.inf]
+            hints += [(unknown, max(sizes), _RANGE_WEIGHT if len(sizes) == 2 else _BOUND_WEIGHT)] if sizes else []
+        free = [self.problem.parameters[name] for name in self.problem.names.free]
+        guessed = {
+            p.name: grid.constants(p.guess.expr)
+            for p in free
+            if p.guess and not self.problem.names.traits(p.guess.expr)
+        }
+        hints += [(count + i, abs(guessed.get(p.name, 0)), _GUESS_WEIGHT) for i, p in enumerate(free)]
+        if any(variable.guess for variable in self.problem.variables):
+            known = {p.name: guessed.get(p.name, 1.0) for p in free}
+            evaluate = Evaluator(self.problem, known | {"t": grid.phases * Evaluator(self.problem, known)["period"]})
+            guesses = (np.asarray(evaluate.optional(variable.guess, 0)) for variable in self.problem.variables)
+            hints += [(unknown, largest(guess), _GUESS_WEIGHT) for unknown, guess in enumerate(guesses)]
+        return estimate_magnitudes(self.model, grid.givens, hints)
+
+    @cached_property
+    def _probes(self) -> int:
+        return 1 << max(10, (4 * self.longest_table).bit_length())
+
+    @cached_property
+    def _forcing(self) -> list[Array]:
+        """Every function of time that the problem holds, finely sampled."""
+        if self.model.is_time_invariant:
+            return []
+        grid = Grid(self.problem, self.model, nodes(self._probes))
+        signals = [given for given in grid.givens if np.ndim(given)] + [*grid.lower, *grid.upper]
+        return [signal for signal in signals if np.isfinite(signal).all() and np.ptp(signal) > 1e-13 * largest(signal)]
+
+    @cached_property
+    def _forcing_spectra(self) -> list[Array]:
+        # A plain t, as in x - speed*t, is a ramp and not forcing.
+        return [
+            np.abs(coefficients(s)) / largest(s) for s in self._forcing if largest(np.diff(s, 2)) > 1e-12 * largest(s)
+        ]
