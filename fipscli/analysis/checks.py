@@ -1,0 +1,125 @@
+"""Runs the checks on a solution. One that cannot be made says why, and never costs the solution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from fipscli.analysis import NotChecked
+from fipscli.analysis.costates import costate_columns, optimality_residuals
+from fipscli.analysis.floquet import floquet
+from fipscli.analysis.sensitivities import sensitivities
+from fipscli.analysis.simulation import simulation_error
+from fipscli.analysis.steady_state import best_steady_state
+from fipscli.analysis.trajectory import Trajectory
+from fipscli.analysis.violation import constraint_violation
+from fipscli.arrays import Array
+from fipscli.problem.errors import Notice
+from fipscli.search.descent import noise
+from fipscli.search.refine import Refined
+from fipscli.search.saddles import is_convex
+from fipscli.search.task import Task
+from fipscli.solvers.curvature import Curvature
+
+_MEASURES = ("simulation_error", "constraint_violation", "second_order", "adjoint_residual", "stationarity_residual")
+_SMOOTH_LIMIT, _ROUGH_LIMIT = 1e-3, 5e-2
+
+
+@dataclass
+class Findings:
+    """Each is None until its check is made."""
+
+    measures: dict[str, Any] = field(default_factory=lambda: dict.fromkeys(_MEASURES))
+    steady_state: dict[str, Any] | None = None
+    floquet: dict[str, Any] | None = None
+    sensitivities: dict[str, float | None] | None = None
+    costates: dict[str, Array] | None = None
+    not_checked: dict[str, str] = field(default_factory=dict)
+    notices: list[Notice] = field(default_factory=list)
+
+
+def run_checks(task: Task, refined: Refined, trajectory: Trajectory) -> Findings:
+    checker = _Checker(task, refined, trajectory)
+    checks: dict[str, Callable[[], None]] = {
+        "second_order": checker.second_order,
+        "simulation_error": checker.simulation,
+        "constraint_violation": checker.violation,
+        "costates": checker.costates,
+        "sensitivities": checker.sensitivities,
+        "steady_state": checker.steady_state,
+        "floquet": checker.floquet,
+    }
+    for name, check in checks.items():
+        try:
+            if task.is_late:
+                raise NotChecked("the time limit was reached")
+            check()
+        except NotChecked as reason:
+            checker.found.not_checked[name] = str(reason)
+        except Exception as error:  # whatever went wrong, the solution stands
+            checker.found.not_checked[name] = f"it failed with {type(error).__name__}: {error}"
+    return checker.found
+
+
+class _Checker:
+    def __init__(self, task: Task, refined: Refined, trajectory: Trajectory) -> None:
+        self._task, self._refined, self._trajectory, self._solution = task, refined, trajectory, refined.solution
+        self._limit = max(_ROUGH_LIMIT if refined.roughness else _SMOOTH_LIMIT, 10 * task.settings.tol**0.5)
+        self.found = Findings()
+
+    def second_order(self) -> None:
+        if not self._task.model.has_objective:
+            raise NotChecked("the problem has no cost")
+        tested = next(filter(Curvature.can_test, (self._solution, *self._refined.coarser[::-1])), None)
+        if tested is None:
+            convex = "; the problem is convex, so this is no saddle" if is_convex(self._solution) else ""
+            raise NotChecked(f"the grid is too large for the test{convex}")
+        self.found.measures["second_order"] = verdict = Curvature(tested).verdict()
+        self.found.measures["second_order_N"] = tested.N
+        if verdict == "saddle":
+            self._warn("saddle", "This is a saddle, not a minimum, and no way off it was found. Try --starts 8.")
+
+    def simulation(self) -> None:
+        error = simulation_error(self._trajectory, is_smooth=not self._refined.roughness)
+        self.found.measures["simulation_error"] = error
+        if not error <= self._limit:
+            message = f"Integrating the dynamics under these controls misses the states by {error:.1e} of their size."
+            self._warn("simulation_mismatch", message + " Do not rely on the trajectory: raise -N or --max-N.")
+
+    def violation(self) -> None:
+        violation, what = constraint_violation(self._trajectory)
+        self.found.measures["constraint_violation"] = violation
+        if not violation <= self._limit:
+            message = f"Between the nodes, {what} is violated by {violation:.1e} of its size."
+            self._warn("constraint_violated", message + " Raise -N or --max-N, or leave a margin.")
+
+    def costates(self) -> None:
+        self.found.costates = costate_columns(self._solution)
+        if self._task.model.pins_a_time and self._refined.roughness:
+            raise NotChecked("the costates jump where a time is pinned, so their residuals are not measured")
+        adjoint, stationarity = optimality_residuals(self._trajectory)
+        self.found.measures |= {"adjoint_residual": adjoint, "stationarity_residual": stationarity}
+        if not self._refined.roughness and not max(adjoint, stationarity) <= 10 * self._limit:
+            message = f"Between the nodes the costates miss the minimum principle by {max(adjoint, stationarity):.1e}."
+            self._warn("costates_unresolved", message + " Raise -N or lower --tol before using them.")
+
+    def sensitivities(self) -> None:
+        self.found.sensitivities = sensitivities(self._solution)
+
+    def steady_state(self) -> None:
+        steady, problem = best_steady_state(self._task, self._solution.point), self._task.problem
+        gain, errors = steady.cost - self._solution.cost, self._refined.errors
+        values = {v.name: value for v, value in zip(problem.variables, steady.point.variables[:, 0], strict=True)}
+        self.found.steady_state = {"objective": problem.sense * steady.cost, "gain": gain, "values": values}
+        if -gain > 10 * (noise(steady) + noise(self._solution) + (0 if errors is None else errors[0])) + 1e-7 * abs(
+            steady.cost
+        ):
+            message = f"Steady operation does better, with {problem.sense * steady.cost:.9g}: this is a local optimum."
+            self._warn("steady_state_better", message + " Try --starts 8, or another guess.")
+
+    def floquet(self) -> None:
+        found = floquet(self._trajectory)
+        pairs = [[value.real, value.imag] for value in found.multipliers]
+        self.found.floquet = {"multipliers": pairs, "stable": found.is_stable, "trivial": found.trivial}
+
+    def _warn(self, code: str, message: str) -> None:
+        self.found.notices.append(Notice(code, message))

@@ -1,0 +1,133 @@
+"""The warnings that need no further computation to speak of, and so come with every solution."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fipscli.analysis.defects import periodicity_gaps
+from fipscli.analysis.trajectory import Trajectory, zigzags
+from fipscli.arrays import largest
+from fipscli.fourier.interpolation import nodes
+from fipscli.problem.errors import Notice
+from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.expression import Formula
+from fipscli.problem.problem import TIME, VARIABLE
+from fipscli.search.orbits import has_collapsed
+from fipscli.search.refine import Refined
+from fipscli.search.smoothness import relative_tail
+from fipscli.search.task import Task
+
+
+def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator[Notice]:
+    yield from _closure(task, refined)
+    yield from _resolution(task, refined)
+    if not refined.is_resolved:
+        yield from _chattering(task, refined)
+    if not task.model.is_time_invariant:
+        yield from _forcing(task, trajectory)
+    if task.problem.tables:
+        yield from _table_ranges(task, trajectory)
+    if has_collapsed(task, refined.solution):
+        message = "The guess moves, but the answer is a point: an equilibrium. No cycle of this period was found"
+        yield Notice("collapsed", message + "; try a free period, or another guess.")
+    index, point = task.model.period_index, refined.solution.point
+    if index is not None and not task.problem.parameters["period"].lower:
+        if point.scalars[index] < 1.01 * refined.solution.nlp.grid.scalar_lower[index]:
+            yield Notice(
+                "period_vanishes", "The free period shrinks towards 0: faster is always better. Give it a min."
+            )
+
+
+def _closure(task: Task, refined: Refined) -> Iterator[Notice]:
+    if not task.is_paper:
+        return
+    gaps = zip(
+        task.problem.states, periodicity_gaps(refined.solution), refined.solution.nlp.scaling.unknowns, strict=False
+    )
+    if open_ends := [f"{state.name} by {gap:.6g}" for state, gap, size in gaps if abs(gap) > 1e-8 * size]:
+        yield Notice(
+            "not_periodic",
+            f"This answer is not periodic: over one period it moves {', '.join(open_ends)}. The paper's NLP has no "
+            "closing row; leave out --formulation paper for the periodic optimum.",
+        )
+
+
+def _resolution(task: Task, refined: Refined) -> Iterator[Notice]:
+    solution = refined.solution
+    if refined.is_resolved:
+        return
+    evidence = f"the top Fourier modes are {relative_tail(solution):.0e} of the solution"
+    if refined.errors is not None and task.model.has_objective:
+        evidence = f"the objective is good to about {refined.errors[0]:.0e}, and {evidence}"
+    remedy = "Raise -N or leave it out" if task.settings.N else "Raise --max-N"
+    if refined.roughness:
+        yield Notice(
+            "non_smooth",
+            f"The solution is not smooth ({refined.roughness[0]}), so its error falls only like 1/N^2 or slower. "
+            f"At N = {solution.N} {evidence}. {remedy} for more, or accept it with a wider --tol.",
+        )
+    elif refined.errors is not None or relative_tail(solution) > np.sqrt(task.settings.tol):
+        yield Notice("unresolved", f"N = {solution.N} does not meet --tol {task.settings.tol:g}: {evidence}. {remedy}.")
+
+
+def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
+    solution, states = refined.solution, task.model.state_count
+    controls, sizes = (
+        solution.point.variables[states:],
+        solution.nlp.scaling.unknowns[states : task.model.variable_count],
+    )
+    shares = zigzags(controls, 0.2 * sizes[:, None]).mean(axis=1)
+    if names := [control.name for control, share in zip(task.problem.controls, shares, strict=True) if share > 0.15]:
+        yield Notice(
+            "chattering",
+            f"{', '.join(names)} swings from node to node, so only its local average can be trusted. Add a small "
+            "cost on its square, or make its rate the control.",
+        )
+
+
+def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
+    problem, names = task.problem, task.problem.names
+    phases = nodes(61) + 0.00618  # off the round numbers at which jumps tend to lie
+    variables = trajectory.variables(phases)
+    now = trajectory.evaluator(phases, variables)
+    later = trajectory.evaluator(phases + 1, variables + trajectory.point.ramps(np.ones(1)))
+
+    def differs(formula: Formula) -> bool:
+        if not names.traits(formula.expr) & TIME:
+            return False
+        before, after = np.nan_to_num(now(formula.expr)), np.nan_to_num(later(formula.expr))
+        return largest(after - before) > 1e-6 * np.ptp(before) + 1e-11 * largest(before)
+
+    bounds = [
+        bound for v in problem.variables for bound in (v.lower, v.upper) if bound and not (v.advance or v.free_advance)
+    ]
+    culprits: dict[str, None] = {}
+    for formula in filter(differs, (*problem.formulas(), *bounds)):
+        used = [
+            names.formulas[p.name]
+            for p in names.reachable([formula.expr])
+            if p.op == "name" and p.name in names.formulas
+        ]
+        forcing = [inner for inner in used if not names.traits(inner.expr) & VARIABLE and differs(inner)]
+        culprits |= dict.fromkeys(map(str, forcing or [formula]))
+    if culprits:
+        yield Notice(
+            "forcing_not_periodic",
+            f"These differ between t and t + T: {'; '.join(list(culprits)[:5])}. They were taken on [0, T) and repeated. "
+            "Match the forcing to the period, or write mod(t, T) if that is what you mean.",
+        )
+
+
+def _table_ranges(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
+    problem = task.problem
+    evaluate: Evaluator = trajectory.evaluator(nodes(trajectory.point.N), trajectory.point.variables)
+    exprs = [f.expr for f in problem.formulas()] + [bound.expr for bound in task.model.structure.bounds]
+    for call in dict.fromkeys(part for part in problem.names.reachable(exprs) if part.op == "table"):
+        table, used = problem.tables[call.name], np.asarray(evaluate(call.args[0]))
+        slack = 1e-7 * np.ptp(table.x)
+        if table.period is None and (used.min() < table.x[0] - slack or used.max() > table.x[-1] + slack):
+            yield Notice(
+                "table_range",
+                f"The table {call.name} covers {table.x[0]:g} to {table.x[-1]:g}, but is used from {used.min():g} to "
+                f"{used.max():g}, where its end values hold. Extend it, give it a period, or bound its argument.",
+            )

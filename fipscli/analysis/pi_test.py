@@ -1,0 +1,76 @@
+"""The pi-test: at which periods does a small cycle about the best steady state beat it?"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fipscli.analysis.report import strict
+from fipscli.analysis.steady_state import best_steady_state
+from fipscli.arrays import Array
+from fipscli.problem.errors import InputError
+from fipscli.search.frequency import FrequencyResponse
+from fipscli.search.task import Task
+
+_DECADES, _PER_DECADE = 4, 100
+_NOISE = 1e-12
+
+
+@dataclass(frozen=True)
+class PiTest:
+    fields: dict[str, Any]
+    periods: Array
+    curvatures: Array
+    period: float  # the problem's own
+
+
+def pi_test(task: Task) -> PiTest:
+    """Raises NotChecked if there is no steady state."""
+    from scipy.optimize import brentq, minimize_scalar
+
+    _check_applies(task)
+    steady = best_steady_state(task)
+    response = FrequencyResponse(steady)
+
+    def excess(logarithm: float) -> float:
+        return float(response.lowest(np.exp([logarithm]))[0][0]) + _NOISE
+
+    logarithms = np.log(steady.period) + np.log(10) * np.linspace(-_DECADES, _DECADES, 2 * _DECADES * _PER_DECADE + 1)
+    values = response.lowest(np.exp(logarithms))[0]
+    # A narrow band can hide between two samples, at the bottom of a dip.
+    dips = np.flatnonzero((values[1:-1] > 0) & (values[1:-1] < np.minimum(values[:-2], values[2:]) * (1 - 1e-9))) + 1
+    bottoms = [
+        minimize_scalar(excess, bounds=logarithms[[dip - 1, dip + 1]], method="bounded", options={"xatol": 1e-10}).x
+        for dip in dips[:20]
+    ]
+    logarithms = np.sort(np.concatenate([logarithms, bottoms]))
+    values = response.lowest(np.exp(logarithms))[0]
+    helps = values < -_NOISE
+    edges: list[float | None] = [0.0] if helps[0] else []
+    edges += [float(np.exp(brentq(excess, *logarithms[i : i + 2], xtol=1e-13))) for i in np.flatnonzero(np.diff(helps))]
+    edges += [None] if helps[-1] else []
+    problem = task.problem
+    names = [variable.name for variable in problem.variables]
+    fields = {
+        "steady_state": {
+            "objective": problem.sense * steady.cost + 0.0,
+            "values": dict(zip(names, steady.point.variables[:, 0], strict=True)),
+            "at_bounds": [name for name, active in zip(names, steady.active_bounds[:, 0], strict=True) if active],
+        },
+        "cycling_helps": bool(helps.any()),
+        "periods": [edges[index : index + 2] for index in range(0, len(edges), 2)],
+    }
+    return PiTest(strict(fields), np.exp(logarithms), values, steady.period)
+
+
+def _check_applies(task: Task) -> None:
+    problem = task.problem
+    for formula in (*problem.formulas(), *(bound.formula for bound in task.model.structure.bounds)):
+        if any(part.op == "name" and part.name == "t" for part in problem.names.reachable([formula.expr])):
+            message = f"the pi-test does not apply to a forced problem: {formula.role} depends on t"
+            raise InputError(message, formula.place, "There is no steady state to perturb. Use 'fips solve'.")
+    if not task.model.has_objective:
+        raise InputError("the pi-test does not apply without a cost", mend="Give 'cost' or 'maximize'.")
+    if task.model.pins_a_time:
+        message = "the pi-test does not apply where 'initial' or at() singles out a time"
+        raise InputError(message, mend="Remove them: every small cycle can be shifted in time.")

@@ -1,0 +1,114 @@
+"""The Report: everything that is known of one solve, in the form in which it is published."""
+
+import math
+import platform
+from dataclasses import asdict, dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fipscli import __version__
+from fipscli.analysis.checks import Findings
+from fipscli.analysis.defects import adfe, periodicity_gaps
+from fipscli.analysis.trajectory import Trajectory
+from fipscli.arrays import Array, largest
+from fipscli.problem.errors import Notice
+from fipscli.problem.evaluator import Evaluator
+from fipscli.search.diagnosis import explain
+from fipscli.search.optima import Optimum
+from fipscli.search.task import Task
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Report:
+    fields: dict[str, Any]  # report.json
+    trajectory: Trajectory
+    adfe: Array
+    costates: dict[str, Array] | None
+
+
+def build_report(
+    task: Task,
+    optima: list[Optimum],
+    trajectory: Trajectory,
+    notices: list[Notice],
+    found: Findings,
+    seconds: dict[str, float],
+) -> Report:
+    problem, refined = task.problem, optima[0].refined
+    solution, defects = refined.solution, adfe(refined.solution)
+    has_objective = task.model.has_objective and solution.is_solved
+    evaluate = Evaluator(problem, solution.nlp.grid.free_values(solution.point.scalars))
+    names = [state.name for state in problem.states]
+    solver = max(
+        (name for name in task.iterations if name != "newton"), default="newton", key=task.iterations.__getitem__
+    )
+    solver = (
+        solver if task.settings.solver != "auto" else next((s.solver for s in (*refined.coarser, solution)), solver)
+    )
+    errors = [None] * (1 + len(problem.names.free)) if refined.errors is None else refined.errors
+    fields = {
+        "format": FORMAT,
+        "name": problem.name,
+        "status": solution.status.value,
+        "message": "The optimality conditions hold."
+        if has_objective
+        else "The orbit closes."
+        if solution.is_solved
+        else explain(task, solution),
+        "objective": problem.sense * solution.cost + 0.0 if has_objective else None,
+        "objective_error": errors[0] if has_objective else None,
+        "period": solution.period,
+        "N": solution.N,
+        "parameters": {name: evaluate[name] for name in problem.parameters if name != "period"},
+        "free_scalar_errors": dict(zip(problem.names.free, errors[1:], strict=True)),
+        "advance": dict(zip(names, solution.nlp.grid.advance(solution.point.scalars), strict=True)),
+        "formulation": task.settings.formulation,
+        "solver": solver,
+        "iterations": task.iterations.total(),
+        "finishing_newton_steps": 0 if solver == "newton" else task.iterations["newton"],
+        "adfe_max": largest(defects),
+        "periodicity_gap": dict(zip(names, periodicity_gaps(solution), strict=True)),
+        "warnings": [{"code": notice.code, "message": notice.message} for notice in (*notices, *found.notices)],
+        "checks": {"kkt_residual": solution.residuals.kkt, **found.measures},
+        "not_checked": found.not_checked,
+        "steady_state": found.steady_state,
+        "floquet": found.floquet,
+        "sensitivities": found.sensitivities,
+        "optima": [_optimum(task, optimum) for optimum in optima if optimum.refined.solution.is_solved],
+        "seconds": seconds,
+    }
+    provenance = {
+        "versions": _versions(),
+        "settings": asdict(task.settings),
+        "set": strict(dict(problem.overrides)),
+        "problem_file": problem.source.name,
+        "problem": problem.source.text,
+    }
+    return Report(strict(fields) | {"provenance": provenance}, trajectory, defects, found.costates)
+
+
+def _optimum(task: Task, optimum: Optimum) -> dict[str, Any]:
+    solution = optimum.refined.solution
+    objective = task.problem.sense * solution.cost if task.model.has_objective else None
+    return {"objective": objective, "period": solution.period, "N": solution.N, "starts": optimum.starts}
+
+
+def strict(value: Any) -> Any:
+    """`value` in plain Python types, with None for what strict JSON cannot hold."""
+    if isinstance(value, float | np.floating):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: __import__(name).__version__ for name in ("numpy", "scipy", "sympy")}
+    return {"fipscli": __version__, "python": platform.python_version(), **libraries}

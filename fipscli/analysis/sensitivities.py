@@ -1,0 +1,68 @@
+"""How the optimum changes with each constant: the derivative of the Lagrangian at the solution, with no further solve.
+
+That derivative is a central difference, which follows a constant wherever it goes: into other
+constants, bounds, initial values, and the times at which the forcing jumps.
+"""
+
+import math
+
+import numpy as np
+
+from fipscli.analysis import NotChecked
+from fipscli.arrays import Array, largest
+from fipscli.nlp.grid import Grid
+from fipscli.nlp.nlp import NLP
+from fipscli.nlp.solution import Solution
+
+_STEP = 1e-5
+_VISIBLE = 1e-8  # a change in the scaled NLP well above rounding error
+
+
+def sensitivities(solution: Solution) -> dict[str, float | None]:
+    """None where the objective has no derivative, or the constant cannot be changed."""
+    nlp, known = solution.nlp, solution.point.multipliers
+    problem = nlp.grid.problem
+    if not nlp.model.has_objective or known is None:
+        raise NotChecked("the problem has no cost")
+    found = {name: _sensitivity(solution, name) for name in problem.parameters if not problem.names.of(name)}
+    if (index := nlp.model.period_index) is not None:
+        found["period"] = -problem.sense * float(known.scalar_bounds[index])  # zero, unless it is at a bound
+    return found
+
+
+def _sensitivity(solution: Solution, name: str) -> float | None:
+    nlp = solution.nlp
+    value = float(nlp.grid.constants[name])
+    if not math.isfinite(value) or name in nlp.grid.problem.fixed_by_tables:
+        return None
+    step = _STEP * (abs(value) or 1e-6)
+    centre = _terms(solution, name, value)
+    while True:
+        up, down = (_change(solution, name, value + change, centre) for change in (step, -step))
+        if not largest(up) < _VISIBLE or step > max(1e-3 * abs(value), 1e-3):
+            break
+        step *= 100  # a constant next to zero says nothing about its own scale
+    assert solution.iterate.y is not None and solution.iterate.bounds is not None
+    weights = np.concatenate([np.ones(nlp.N), solution.iterate.y, -solution.iterate.bounds])
+    slopes = [
+        float(weights @ change) / length for change, length in ((up, step), (down, -step)) if np.isfinite(change).all()
+    ]
+    jumps = max(largest(up), largest(down)) > 0.1 and largest(up + down) > 0.5 * largest(up - down)
+    if not slopes or jumps:
+        return None
+    return float(np.mean(slopes)) * nlp.grid.problem.sense * nlp.scaling.objective / nlp.N
+
+
+def _change(solution: Solution, name: str, value: float, centre: Array) -> Array:
+    terms = _terms(solution, name, value)
+    return np.where(terms == centre, 0.0, terms - centre)  # infinite bounds do not move
+
+
+def _terms(solution: Solution, name: str, value: float) -> Array:
+    """The objective's integrand, the rows and the binding bounds of the scaled NLP, with one constant changed."""
+    old, z = solution.nlp, solution.iterate.z
+    grid = Grid(old.grid.problem.with_values({name: value}), old.model, old.N)
+    nlp = NLP(grid, old.scaling, old.widths, old.is_paper, old.phase)
+    integrand = nlp.model.values(nlp.arguments(z))[0] / old.scaling.objective
+    assert solution.iterate.bounds is not None
+    return np.concatenate([integrand, nlp.evaluate(z)[1], np.where(solution.iterate.bounds > 0, nlp.upper, nlp.lower)])

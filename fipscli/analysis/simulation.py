@@ -1,0 +1,79 @@
+"""The independent check: an ODE solver integrates the user's own expressions under the returned controls.
+
+The period is cut into segments, each started from the solution, so that an unstable system is not
+blamed for its instability. All of them are integrated side by side as one system.
+"""
+
+import warnings
+
+import numpy as np
+
+from fipscli.analysis import NotChecked
+from fipscli.analysis.linearisation import state_jacobians
+from fipscli.analysis.trajectory import Trajectory
+from fipscli.arrays import Array, largest
+from fipscli.fourier.interpolation import nodes
+
+_FEWEST_SEGMENTS, _MOST_SEGMENTS, _NODES_PER_SEGMENT = 8, 4000, 8
+_MOST_EVALUATIONS = 20_000
+_STIFF_BEYOND = 100  # decay per segment
+
+
+def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
+    """The largest miss at the middle or end of a segment, relative to the size of its state."""
+    from scipy.integrate import solve_ivp
+
+    problem, N = trajectory.problem, trajectory.point.N
+    states = len(problem.states)
+    sizes = trajectory.sizes[:states, None]
+    rates = np.linalg.eigvals(np.nan_to_num(state_jacobians(trajectory, nodes(min(N, 64))))).real
+    count = int(np.clip(max(N / _NODES_PER_SEGMENT, rates.max()), _FEWEST_SEGMENTS, _MOST_SEGMENTS))
+    starts, controls, evaluations = nodes(count), _Controls(trajectory, count), 0
+
+    def derivative(progress: float, scaled: Array) -> Array:
+        nonlocal evaluations
+        if (evaluations := evaluations + 1) > _MOST_EVALUATIONS * min(1, 200 / count) + 1500:
+            raise NotChecked("the integration needs too many steps")
+        variables = np.concatenate([scaled.reshape(count, states).T * sizes, controls(progress)])
+        evaluate = trajectory.evaluator(starts + progress / count, variables)
+        slopes = np.empty((states, count))
+        for index, formula in enumerate(problem.dynamics):
+            slopes[index] = evaluate(formula.expr)
+        if not np.isfinite(slopes).all():
+            raise NotChecked("the dynamics are undefined just off the solution")
+        return (slopes / sizes).T.ravel() * (trajectory.period / count)
+
+    def expected(progress: float) -> Array:
+        return (trajectory.variables(starts + progress / count)[:states] / sizes).T.ravel()
+
+    tolerance = 1e-9 if is_smooth else 1e-5
+    stiff = {"method": "LSODA", "lband": states - 1, "uband": states - 1}
+    method = stiff if -rates.min() / count > _STIFF_BEYOND else {"method": "DOP853" if is_smooth else "RK23"}
+    with warnings.catch_warnings(action="ignore"):
+        run = solve_ivp(derivative, (0, 1), expected(0), t_eval=(0.5, 1), rtol=tolerance, atol=tolerance, **method)
+    if not run.success:
+        raise NotChecked(f"the integrator gave up: {run.message}")
+    return max(largest(reached - expected(progress)) for progress, reached in zip(run.t, run.y.T, strict=True))
+
+
+class _Controls:
+    """The controls in every segment at once, by cubic interpolation in a fine table of them."""
+
+    def __init__(self, trajectory: Trajectory, segments: int) -> None:
+        self._steps = max(16, min(64 * trajectory.point.N, 1 << 18) // segments)
+        phases = (np.arange(segments) + np.arange(-1, self._steps + 2)[:, None] / self._steps) / segments
+        controls = (
+            trajectory.variables(phases.ravel())[len(trajectory.problem.states) :]
+            if trajectory.problem.controls
+            else np.zeros((0, phases.size))
+        )
+        self._table = controls.reshape(len(controls), *phases.shape)
+
+    def __call__(self, progress: float) -> Array:
+        step = min(max(int(progress * self._steps), 0), self._steps - 1)
+        s = progress * self._steps - step
+        weights = np.array(
+            [-s * (s - 1) * (s - 2), 3 * (s * s - 1) * (s - 2), -3 * s * (s + 1) * (s - 2), s * (s * s - 1)]
+        )
+        near = self._table[:, step : step + 4]
+        return np.clip(weights / 6 @ near, near.min(axis=1), near.max(axis=1))

@@ -1,0 +1,54 @@
+"""The best constant operation, which a cycle must beat to be worth its trouble."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.analysis import NotChecked
+from fipscli.nlp.nlp import NLP
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Residuals, Solution, Status
+from fipscli.search.descent import descend, is_better
+from fipscli.search.guess import first_point, random_point
+from fipscli.search.rest import solve_steady
+from fipscli.search.saddles import is_convex, leave_saddles
+from fipscli.search.task import Task
+
+_RANDOM_STARTS = 3
+
+
+def best_steady_state(given: Task, near: Point | None = None) -> Solution:
+    """A solution on one node: the best of several local ones."""
+    if not given.model.has_objective:
+        raise NotChecked("the problem has no cost")
+    if not given.model.is_time_invariant:
+        raise NotChecked("the problem is forced: it depends on t, so it has no steady state to compare with")
+    task = Task(given.problem, given.model, replace(given.settings, formulation="periodic", solver="newton"))
+    first, random = first_point(task, 1), np.random.default_rng(0)
+    starts = [first, *([replace(near, advance=task.grid(1).advance(near.scalars))] if near else [])]
+    best: Solution | None = None
+    for index in range(len(starts) + _RANDOM_STARTS):
+        start = starts[index] if index < len(starts) else random_point(task, first, random, cycles=1)
+        steady = leave_saddles(task, solve_steady(task, start))
+        if steady.is_solved and task.model.period_index is not None:
+            freed = descend(task, steady.point)
+            steady = freed if freed.is_solved and is_better(freed, steady) else steady
+        if steady.status is Status.UNBOUNDED:
+            raise NotChecked("the objective of steady operation is unbounded")
+        if steady.is_solved and _holds_all_period(task, steady) and is_better(steady, best):
+            best = steady
+        if (best and is_convex(best)) or (steady.status is Status.INFEASIBLE and task.model.has_linear_rows):
+            break
+    if best is None:
+        raise NotChecked("no steady operation was found that meets the constraints")
+    return best
+
+
+def _holds_all_period(task: Task, steady: Solution) -> bool:
+    """One node cannot tell whether the equations still hold, at the same cost, further up a state's ramp."""
+    if not steady.point.advance.any():
+        return True
+    nlp = NLP(task.grid(7), steady.nlp.scaling, steady.nlp.widths)
+    iterate = nlp.pack(steady.point.on_grid(7))
+    integrand = task.model.values(nlp.arguments(iterate.z))[0]
+    return Residuals.at(nlp, iterate).violation < 1e-7 and np.ptp(integrand) <= 1e-9 * nlp.scaling.objective
