@@ -1,0 +1,25 @@
+"""The `fips` command. Each subcommand imports its numerics only when it runs."""
+
+import click
+
+from fipscli import __version__
+from fipscli.cli import check, examples, pi_test, quadrature, solve
+from fipscli.cli.terminal import Commands
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="fips")
+def main() -> None:
+    """Periodic optimal control: from a YAML file to a cycle that closes, and how far to trust it.
+
+    \b
+    Example:
+      fips examples oscillator > oscillator.yaml
+      fips solve oscillator.yaml
+
+    Exit codes: 0 solved, 1 no solution, 2 bad input, 3 warnings under --strict.
+    """
+
+
+for module in (solve, check, examples, pi_test, quadrature):
+    main.add_command(module.command)

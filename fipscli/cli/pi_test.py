@@ -1,0 +1,48 @@
+"""fips pi-test"""
+
+import sys
+from pathlib import Path
+
+import click
+
+from fipscli.cli import options, terminal
+
+
+@click.command("pi-test")
+@options.file_argument
+@options.set_option
+@options.json_option
+@options.out_option("outputs/<file stem>")
+def command(file: str, assignments: tuple[str, ...], as_json: bool, out: Path | None) -> None:
+    """Does cycling beat the best steady state, and at which periods?
+
+    \b
+    Example:
+      fips pi-test oscillator.yaml --set b=0.2
+    """
+    from fipscli.analysis import NotChecked
+    from fipscli.output import formats
+    from fipscli.output.folder import prepare_folder, write_files
+    from fipscli.output.study_plots import plot_pi_test
+    from fipscli.pipeline import run_pi_test
+    from fipscli.problem.constants import set_parameters
+
+    problem = set_parameters(options.read_problem(file), options.split_assignments(assignments, "--set"))
+    try:
+        test = run_pi_test(problem)
+    except NotChecked as reason:
+        terminal.say("error", f"the pi-test needs a steady state, but {reason}.")
+        sys.exit(terminal.NO_SOLUTION)
+    prepare_folder(folder := out or options.default_folder(file))
+    write_files(folder, {"pi-test.png": plot_pi_test(test, problem)})
+    if as_json:
+        click.echo(formats.as_json(test.fields), nl=False)
+        return
+    steady = test.fields["steady_state"]
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in list(steady["values"].items())[:8])
+    lines = [("steady", f"objective {steady['objective']:.9g} at {values}")]
+    lines += [("held", f"{', '.join(steady['at_bounds'])}, at a bound")] if steady["at_bounds"] else []
+    for shortest, longest in test.fields["periods"]:
+        lines.append(("periods", f"from {shortest:.7g} " + ("upwards" if longest is None else f"to {longest:.7g}")))
+    verdict = "cycling helps" if test.fields["cycling_helps"] else "no small cycle helps; a large one still may"
+    terminal.show_lines(f"{terminal.printable(problem.name)}: {verdict}", [*lines, ("results", str(folder))])

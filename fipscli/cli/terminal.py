@@ -1,0 +1,61 @@
+"""Results go to standard output, and all else to standard error. Faults become exit codes."""
+
+import io
+import os
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import click
+
+from fipscli.problem.errors import InputError
+
+NO_SOLUTION, BAD_INPUT, WARNED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        # Before NumPy loads: its idle threads would only slow the start.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(
+                **({"errors": "replace"} if sys.stdout.isatty() else {"encoding": "utf-8", "errors": "replace"})
+            )
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            for fault in error.faults:
+                say("error", str(fault))
+            sys.exit(BAD_INPUT)
+        except BrokenPipeError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again on exit
+            sys.exit(PIPE_CLOSED)
+        except (OSError, MemoryError) as error:
+            say("error", str(error) or "out of memory. Choose a smaller -N.")
+            sys.exit(BAD_INPUT)
+        except KeyboardInterrupt:
+            say("error", "interrupted. Earlier results are as they were.")
+            sys.exit(INTERRUPTED)
+
+
+def styled(text: str, colour: str) -> str:
+    """Click removes the colour where the stream is not a terminal."""
+    return text if os.environ.get("NO_COLOR") else click.style(text, fg=colour, bold=True)
+
+
+def say(kind: str, text: str) -> None:
+    click.echo(f"{styled(kind + ':', 'red' if kind == 'error' else 'yellow')} {printable(text)}", err=True)
+
+
+def printable(text: str) -> str:
+    """The user's text cannot carry control codes to the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def say_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
+    for warning in warnings:
+        say("warning", f"[{warning['code']}] {warning['message']}")
+
+
+def show_lines(heading: str, lines: Iterable[tuple[str, str]]) -> None:
+    click.echo("\n".join([heading, *(f"  {label:<12}{printable(text)}" for label, text in lines)]))

@@ -1,0 +1,59 @@
+"""report.md: the report for people."""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from fipscli.analysis.report import Report
+from fipscli.output.verdicts import verdict_sentences, what_ran, with_error
+
+
+def escaped(text: str) -> str:
+    """Text that Markdown shows as it is. An underscore inside a word is harmless."""
+    return re.sub(r"[\\`*\[\]<>|$#&~]|(?<![^\W_])_|_(?![^\W_])", lambda mark: "\\" + mark[0], " ".join(text.split()))
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def line(cells: Sequence[Any]) -> str:
+        texts = ("" if c is None else f"{c:.10g}" if isinstance(c, float) else escaped(str(c)) for c in cells)
+        return f"| {' | '.join(texts)} |"
+
+    return "\n".join([line(header), line(["---"] * len(header)), *map(line, rows)])
+
+
+def report_as_markdown(report: Report) -> str:
+    fields, problem = report.fields, report.trajectory.problem
+    parts = [f"# {escaped(problem.name)}: {fields['status'].replace('_', ' ')}"]
+    parts += [f"*{escaped(problem.description)}*"] if problem.description else []
+    parts.append(escaped(fields["message"]))
+    if fields["objective"] is not None:
+        sense = "maximum" if problem.maximize else "minimum"
+        parts.append(
+            f"The {sense} of the objective is **{with_error(fields['objective'], fields['objective_error'])}**."
+        )
+    parts.append(f"Period {fields['period']}, {fields['formulation']} formulation, {what_ran(fields)}.")
+    if fields["warnings"]:
+        parts += ["## Warnings", "\n".join(f"- `{w['code']}`: {escaped(w['message'])}" for w in fields["warnings"])]
+    parts += ["## Verdicts", "\n".join(f"- **{label}.** {escaped(text)}" for label, text in verdict_sentences(fields))]
+    states = [
+        (state.name, state.unit, f"{defects.max():.1e}", fields["periodicity_gap"][state.name])
+        for state, defects in zip(problem.states, report.adfe, strict=True)
+    ]
+    parts += ["## States", markdown_table(("state", "unit", "largest ADFE", "periodicity gap"), states)]
+    values, slopes = {"period": fields["period"], **fields["parameters"]}, fields["sensitivities"] or {}
+    parameters = [
+        (name, values[name], p.unit, "free" if name in problem.names.free else "given", slopes.get(name))
+        for name, p in problem.parameters.items()
+    ]
+    parts += ["## Parameters", markdown_table(("name", "value", "unit", "kind", "d objective / d value"), parameters)]
+    if report.costates:
+        model = report.trajectory.solution.nlp.model
+        rows = [
+            (f"multiplier_{i}", str(row.formula))
+            for i, row in enumerate(model.rows[model.state_count : model.path_count], 1)
+        ]
+        parts += ["## Path multipliers in costates.csv", markdown_table(("column", "belongs to"), rows)] if rows else []
+    if len(fields["optima"]) > 1:
+        keys = ("objective", "period", "N", "starts")
+        parts += ["## Distinct optima", markdown_table(keys, ([o[key] for key in keys] for o in fields["optima"]))]
+    return "\n\n".join(parts) + "\n"

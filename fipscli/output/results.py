@@ -1,0 +1,120 @@
+"""The result folder of a solve: writing it, and starting from it again."""
+
+import csv
+import json
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fipscli.analysis.report import FORMAT, Report, strict
+from fipscli.arrays import Array
+from fipscli.nlp.point import Multipliers, Point
+from fipscli.output.folder import remove_files, write_files
+from fipscli.output.formats import as_json, columns_as_csv
+from fipscli.output.markdown import report_as_markdown
+from fipscli.problem.errors import InputError
+from fipscli.search.guess import defined_near, first_point
+from fipscli.search.optima import Restart
+from fipscli.search.task import Task
+
+RESULT_FILES = (
+    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "multipliers.json"),
+    *("solution.png", "adfe.png", "report.md", "report.json"),
+)
+
+
+def trajectory_csv(sample: Callable[[Array], dict[str, Array]], report: dict[str, Any], samples: int | None) -> str:
+    return columns_as_csv(sample(np.linspace(0, report["period"], samples or max(201, 2 * report["N"] + 1))))
+
+
+@np.errstate(all="ignore")
+def result_files(report: Report, samples: int | None, plot: bool) -> dict[str, bytes]:
+    trajectory, is_solved = report.trajectory, report.fields["status"] == "solved"
+    at_nodes, known = trajectory.at_nodes(), trajectory.point.multipliers
+    defects = {state.name: row for state, row in zip(trajectory.problem.states, report.adfe, strict=True)}
+    texts = {
+        "trajectory.csv": trajectory_csv(trajectory.sample, report.fields, samples),
+        "nodes.csv": columns_as_csv(at_nodes),
+        "adfe.csv": columns_as_csv({"t": at_nodes["t"], **defects}),
+        "report.md": report_as_markdown(report),
+        "report.json": as_json(report.fields, indent=2),
+    }
+    if report.costates:
+        texts["costates.csv"] = columns_as_csv(report.costates)
+    if known and is_solved:
+        texts["multipliers.json"] = as_json(strict({f.name: getattr(known, f.name).tolist() for f in fields(known)}))
+    files = {name: text.encode(errors="replace") for name, text in texts.items()}
+    if plot and is_solved:
+        from fipscli.output.solution_plots import plot_adfe, plot_solution
+
+        files |= {"solution.png": plot_solution(report), "adfe.png": plot_adfe(report)}
+    return {name: files[name] for name in RESULT_FILES if name in files}
+
+
+def write_result(folder: Path, files: dict[str, bytes], is_solved: bool) -> None:
+    """A failure goes to `failed/`, and a later success clears it."""
+    write_files(folder if is_solved else folder / "failed", files, outdated=RESULT_FILES)
+    if is_solved:
+        remove_files(folder / "failed", RESULT_FILES)
+        with suppress(OSError):
+            (folder / "failed").rmdir()
+
+
+def read_restart(folder: Path, task: Task) -> Restart:
+    """Variables and free scalars are matched by name. What the folder lacks starts as it would without it."""
+    try:
+        report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
+        if report["format"] > FORMAT:
+            raise InputError(f"{folder} was written by a later version of fips", mend="Upgrade fips.")
+        with (folder / "nodes.csv").open(encoding="utf-8-sig", newline="") as file:
+            header, *rows = csv.reader(file)
+        columns = dict(zip(header, np.array(rows, dtype=float).T, strict=True))
+        return _restart(task, report, columns, _read_multipliers(folder))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
+        mend = "--init takes the folder of an earlier solve, with its report.json and nodes.csv."
+        raise InputError(
+            f"cannot start from {folder}: {getattr(error, 'strerror', None) or error}", mend=mend
+        ) from None
+
+
+def _read_multipliers(folder: Path) -> Multipliers | None:
+    try:
+        stored = json.loads((folder / "multipliers.json").read_text(encoding="utf-8"))
+        return Multipliers(**{name: np.array(values, dtype=float) for name, values in stored.items()})
+    except (OSError, ValueError, TypeError, AttributeError):
+        return None  # they only save iterations
+
+
+def _restart(task: Task, report: dict[str, Any], columns: dict[str, Array], known: Multipliers | None) -> Restart:
+    problem, model, N = task.problem, task.model, len(columns["t"])
+    if not any(variable.name in columns for variable in problem.variables):
+        raise ValueError("it has none of this problem's states and controls")
+    first = first_point(task, N)
+    variables = np.array([columns.get(v.name, row) for v, row in zip(problem.variables, first.variables, strict=True)])
+    stored, scalars, advance = (
+        {"period": report["period"], **report["parameters"]},
+        first.scalars.copy(),
+        first.advance.copy(),
+    )
+    for index, name in enumerate(problem.names.free):
+        scalars[index] = scalars[index] if stored.get(name) is None else stored[name]
+    for index, state in enumerate(problem.states):
+        if state.name in report["advance"]:
+            advance[index] = report["advance"][state.name] + report["periodicity_gap"][state.name]
+        if state.free_advance:
+            scalars[model.structure.advance_scalars[index]] = advance[index]
+    point = defined_near(task, Point(variables, scalars, advance))
+    shapes = [(model.path_count, N), (len(model.rows) - model.path_count,), variables.shape, scalars.shape]
+    if known and [getattr(known, field.name).shape for field in fields(known)] == shapes:
+        point = replace(point, multipliers=known)
+    errors = [report["objective_error"] if model.has_objective else 0.0]
+    errors += [report["free_scalar_errors"].get(name) for name in problem.names.free]
+    if None in errors or report["status"] != "solved":
+        return Restart(point)
+    return Restart(point, problem.sense * (report["objective"] or 0.0), np.array(errors))

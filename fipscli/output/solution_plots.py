@@ -1,0 +1,118 @@
+"""solution.png and adfe.png."""
+
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+from fipscli.analysis.report import Report
+from fipscli.arrays import Array
+from fipscli.fourier.interpolation import coefficients, nodes
+from fipscli.output.figures import COLOURS, GREY, as_png, figure, labelled, legend, plain
+from fipscli.output.verdicts import with_error
+
+_MOST_PANELS, _MOST_MARKED_NODES = 12, 130
+
+
+def plot_solution(report: Report) -> bytes:
+    trajectory, fields = report.trajectory, report.fields
+    problem, N = trajectory.problem, trajectory.point.N
+    phases = np.linspace(0, 1, max(601, 2 * N + 1))
+    curves, (lower, upper), times = trajectory.variables(phases), trajectory.bounds(phases), phases * trajectory.period
+    panels = _panels(len(problem.states), len(problem.controls))
+    columns = 1 if len(panels) <= 3 or N > 2000 else 2 if len(panels) <= 8 else 3
+    rows = -(-len(panels) // columns)
+    with figure(6.2 if columns == 1 and N <= 2000 else 4.8 + 1.4 * max(columns, 2), 0.8 + 1.65 * rows) as drawing:
+        for position, members in enumerate(panels):
+            axes = drawing.add_subplot(rows, columns, position + 1, xlim=(0, trajectory.period))
+            if position >= len(panels) - columns:
+                axes.set_xlabel(labelled("t", problem.parameters["period"].unit))
+            first, last = (problem.variables[index] for index in (members[0], members[-1]))
+            if len(members) > 1:
+                for index, colour in zip(members, _shades(len(members)), strict=True):
+                    axes.plot(times, curves[index], color=colour, linewidth=0.8)
+                axes.set_ylabel(f"{plain(first.name, 12)} (dark) to\n{plain(last.name, 12)} (light)")
+                continue
+            index = members[0]
+            colour = COLOURS[index >= len(problem.states)]
+            axes.plot(times, curves[index], color=colour, linewidth=1.4 if N < 2000 else 0.4)
+            if N <= _MOST_MARKED_NODES:
+                size = 3.2 if N < 70 else 2
+                axes.plot(
+                    nodes(N) * trajectory.period,
+                    trajectory.point.variables[index],
+                    "o",
+                    color=colour,
+                    mfc="white",
+                    ms=size,
+                    mew=0.8,
+                    clip_on=False,
+                )
+            axes.set_ylabel(labelled(first.name, first.unit))
+            _frame(axes, times, curves[index], (lower[index], upper[index]), trajectory.sizes[index])
+        objective = (
+            ""
+            if fields["objective"] is None
+            else f"objective {with_error(fields['objective'], fields['objective_error'])}, "
+        )
+        closes = " (not periodic)" if any(w["code"] == "not_periodic" for w in fields["warnings"]) else ""
+        title = f"{plain(problem.name, 60)}{closes}\n{objective}T = {trajectory.period:.7g}, N = {N}"
+        drawing.suptitle(title.replace("+/-", "±"))
+        drawing.align_ylabels()
+        return as_png(drawing)
+
+
+def _panels(states: int, controls: int) -> list[list[int]]:
+    """A panel for each variable, unless there are so many that the states, and then the controls, must share one."""
+    groups = [list(range(states)), list(range(states, states + controls))]
+    share = (states + controls > _MOST_PANELS, controls >= _MOST_PANELS)
+    return [
+        panel
+        for group, shares in zip(groups, share, strict=True)
+        for panel in ([group] if shares else [[i] for i in group])
+    ]
+
+
+def _frame(axes: Any, times: Array, curve: Array, bounds: tuple[Array, Array], size: float) -> None:
+    """Draws the bounds that come near the curve, and keeps rounding error from filling the panel."""
+    low, high = curve.min(), curve.max()
+    reach = high - low if high - low > 1e-6 * size else 0.2 * size
+    for bound in bounds:
+        near = (bound > low - 0.5 * reach) & (bound < high + 0.5 * reach)
+        if near.any():
+            axes.plot(times, np.where(np.isfinite(bound), bound, np.nan), "--", color=GREY, linewidth=0.9, zorder=1)
+            low, high = min(low, bound[near].min()), max(high, bound[near].max())
+    margin = 0.07 * (high - low) if high - low > 1e-6 * size else 0.1 * size
+    axes.set_ylim(low - margin, high + margin)
+    axes.ticklabel_format(axis="y", useOffset=False)
+
+
+def _shades(count: int) -> Any:
+    return COLOURS[:count] if count <= len(COLOURS) else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
+
+
+def plot_adfe(report: Report) -> bytes:
+    trajectory = report.trajectory
+    problem, N = trajectory.problem, trajectory.point.N
+    amplitudes = np.abs(coefficients(trajectory.point.periodic_part())) / trajectory.sizes[:, None]
+    marker = "o" if N <= _MOST_MARKED_NODES else ""
+    with figure(7.6, 3.1) as drawing:
+        left, right = drawing.subplots(1, 2)
+        for index, (variable, colour) in enumerate(zip(problem.variables, _shades(len(amplitudes)), strict=True)):
+            if index < len(problem.states):
+                defects = np.where(report.adfe[index] > 0, report.adfe[index], np.nan)
+                left.plot(nodes(N) * trajectory.period, defects, marker or ".", color=colour, ms=3.2 if marker else 1)
+            style = "-" if index < len(problem.states) else "--"
+            floored = np.maximum(amplitudes[index], 1e-17)
+            right.semilogy(
+                floored, style, marker=marker, color=colour, linewidth=0.8, ms=2.5, label=plain(variable.name, 16)
+            )
+        if report.adfe.any():
+            left.set_yscale("log")
+        left.set(title="ADFE at the nodes (zeros left out)", ylabel="in each state's unit", xlim=(0, trajectory.period))
+        left.set_xlabel(labelled("t", problem.parameters["period"].unit))
+        right.set(title="Fourier coefficients", xlabel="mode", ylabel="amplitude / size of the variable")
+        right.xaxis.get_major_locator().set_params(integer=True)
+        if len(amplitudes) <= _MOST_PANELS:
+            legend(right, loc="upper left", bbox_to_anchor=(1, 1))
+        return as_png(drawing)

@@ -1,0 +1,131 @@
+"""A report in words: a few lines for the terminal, and a sentence for each verdict."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+Fields = dict[str, Any]
+
+_SECOND_ORDER = {
+    "minimum": "The cost curves upwards in every direction that the constraints allow, so this is a strict local optimum.",
+    "degenerate": "No direction lowers the cost, but at least one leaves it unchanged, so other answers are as good.",
+    "saddle": "Some direction lowers the cost, so this is not an optimum.",
+}
+
+
+def with_error(value: float, error: float | None) -> str:
+    """As many digits as the error supports, and one more."""
+    if not error or not value:
+        return f"{value:.10g}" + ("" if error is None else f" +/- {error:.0e}")
+    digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 1), 12)
+    return f"{0 if abs(value) < error / 10 else value:.{digits}g} +/- {error:.0e}"
+
+
+def what_ran(fields: Fields) -> str:
+    finishing = fields["finishing_newton_steps"]
+    ran = f"{fields['solver']}, {fields['iterations'] - finishing} iterations"
+    return f"N = {fields['N']}, {ran}" + (f", finished by {finishing} Newton steps" if finishing else "")
+
+
+def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
+    """Labels and texts."""
+    if fields["status"] != "solved":
+        return
+    if fields["objective"] is not None:
+        yield "objective", with_error(fields["objective"], fields["objective_error"])
+    values = {"period": fields["period"], **fields["parameters"]}
+    if chosen := [
+        f"{name} = {with_error(values[name], error)}" for name, error in fields["free_scalar_errors"].items()
+    ]:
+        yield "chosen", ", ".join(chosen)
+    closes = "NO" if _warns(fields, "not_periodic") else "yes"
+    yield "periodic", f"{closes}: largest gap {_largest_gap(fields):.2g}, ADFE {fields['adfe_max']:.0e}"
+    checks = fields["checks"]
+    verdicts = [
+        {"minimum": "a local optimum", "degenerate": "a local optimum, not unique", "saddle": "A SADDLE"}.get(
+            checks["second_order"]
+        )
+    ]
+    if checks["simulation_error"] is not None:
+        verdicts.append(f"simulation within {checks['simulation_error']:.0e}")
+    elif "all" not in fields["not_checked"]:
+        verdicts.append("not simulated")
+    if fields["floquet"]:
+        verdicts.append("stable in open loop" if fields["floquet"]["stable"] else "needs feedback to hold")
+    yield "checks", "; ".join(filter(None, verdicts)) or "not made"
+    if fields["steady_state"]:
+        yield "cycling", _cycling(fields)
+    if len(fields["optima"]) > 1:
+        key = "period" if fields["objective"] is None else "objective"
+        yield "optima", ", ".join(f"{o[key]:.9g} ({o['starts']} of the starts)" for o in fields["optima"][:6])
+
+
+def verdict_sentences(fields: Fields) -> Iterator[tuple[str, str]]:
+    checks = fields["checks"]
+    if fields["objective_error"] is not None:
+        yield (
+            "Accuracy",
+            f"The objective is estimated to lie within {fields['objective_error']:.1e} of its value on an infinitely fine grid.",
+        )
+    closes = "does not return to its start" if _warns(fields, "not_periodic") else "returns to its start"
+    if fields["status"] == "solved":
+        yield "Periodicity", f"The trajectory {closes}: the largest gap after one period is {_largest_gap(fields):.1e}."
+        yield (
+            "ADFE",
+            f"The discrete equations hold to {fields['adfe_max']:.1e}, which by itself says nothing about accuracy.",
+        )
+    if checks["kkt_residual"] is not None:
+        yield "Optimality", f"The scaled KKT conditions hold to {checks['kkt_residual']:.1e}; 1e-7 or less is required."
+    if checks["second_order"]:
+        coarser = f" It was tested at N = {checks['second_order_N']}." * (checks["second_order_N"] != fields["N"])
+        yield "Second order", _SECOND_ORDER[checks["second_order"]] + coarser
+    if checks["simulation_error"] is not None:
+        yield (
+            "Simulation",
+            f"An ODE solver, run in short segments under these controls, stays within {checks['simulation_error']:.1e} of the states, relative to their size.",
+        )
+    if checks["constraint_violation"] is not None:
+        yield (
+            "Constraints",
+            f"Between the nodes, no bound or constraint is violated by more than {checks['constraint_violation']:.1e} of its size.",
+        )
+    if checks["adjoint_residual"] is not None:
+        yield (
+            "Costates",
+            f"Between the nodes, the adjoint equation holds to {checks['adjoint_residual']:.1e} and stationarity in the controls to {checks['stationarity_residual']:.1e}.",
+        )
+    if fields["steady_state"]:
+        yield "Cycling", f"This answer {_cycling(fields)}."
+    if fields["floquet"]:
+        yield "Stability", _stability(fields["floquet"])
+    for name, reason in fields["not_checked"].items():
+        yield f"Not checked ({name.replace('_', ' ')})", f"{reason[0].upper()}{reason[1:]}."
+
+
+def _warns(fields: Fields, code: str) -> bool:
+    return any(warning["code"] == code for warning in fields["warnings"])
+
+
+def _largest_gap(fields: Fields) -> float:
+    return max(abs(gap) for gap in fields["periodicity_gap"].values())
+
+
+def _cycling(fields: Fields) -> str:
+    steady = fields["steady_state"]
+    doubt = 10 * (fields["objective_error"] or 0) + 1e-9 * abs(steady["objective"]) + 1e-15
+    best = f"the best steady state ({0 if abs(steady['objective']) < doubt else steady['objective']:.9g})"
+    if abs(steady["gain"]) <= doubt:
+        return f"gains nothing over {best}"
+    return f"{'gains' if steady['gain'] > 0 else 'LOSES'} {abs(steady['gain']):.6g} against {best}"
+
+
+def _stability(floquet: Fields) -> str:
+    moduli = [math.hypot(*pair) for index, pair in enumerate(floquet["multipliers"]) if index != floquet["trivial"]]
+    aside = "" if floquet["trivial"] is None else "Apart from the trivial one, which is a shift in time, "
+    fate = "dies away" if floquet["stable"] else "does not die away, so holding this cycle needs feedback"
+    if not moduli:
+        return "The only Floquet multiplier is the trivial one, which is a shift in time."
+    sentence = (
+        f"{aside}the largest Floquet multiplier has modulus {max(moduli):.4g}: in open loop a disturbance {fate}."
+    )
+    return sentence[0].upper() + sentence[1:]
