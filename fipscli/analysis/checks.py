@@ -94,8 +94,9 @@ class _Checker:
 
     def costates(self) -> None:
         self.found.costates = costate_columns(self._solution)
-        if self._task.model.pins_a_time and self._refined.roughness:
-            raise NotChecked("the costates jump where a time is pinned, so their residuals are not measured")
+        model = self._task.model
+        if model.structure.uses_at() or (model.pins_a_time and self._refined.roughness):
+            raise NotChecked("the costates can jump where a time is pinned, so their residuals are not measured")
         adjoint, stationarity = optimality_residuals(self._trajectory)
         self.found.measures |= {"adjoint_residual": adjoint, "stationarity_residual": stationarity}
         if not self._refined.roughness and not max(adjoint, stationarity) <= 10 * self._limit:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fipscli.analysis.defects import periodicity_gaps
-from fipscli.analysis.trajectory import Trajectory, zigzags
+from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import largest
 from fipscli.fourier.interpolation import nodes
 from fipscli.problem.errors import Notice
@@ -14,14 +14,14 @@ from fipscli.problem.expression import Formula
 from fipscli.problem.problem import TIME, VARIABLE
 from fipscli.search.orbits import has_collapsed
 from fipscli.search.refine import Refined
-from fipscli.search.smoothness import relative_tail
+from fipscli.search.smoothness import chattering_controls, relative_tail
 from fipscli.search.task import Task
 
 
 def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator[Notice]:
     yield from _closure(task, refined)
     yield from _resolution(task, refined)
-    if not refined.is_resolved:
+    if not refined.is_resolved or task.calmed:
         yield from _chattering(task, refined)
     if not task.model.is_time_invariant:
         yield from _forcing(task, trajectory)
@@ -31,11 +31,8 @@ def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator
         message = "The guess moves, but the answer is a point: an equilibrium. No cycle of this period was found"
         yield Notice("collapsed", message + "; try a free period, or another guess.")
     index, point = task.model.period_index, refined.solution.point
-    if index is not None and not task.problem.parameters["period"].lower:
-        if point.scalars[index] < 1.01 * refined.solution.nlp.grid.scalar_lower[index]:
-            yield Notice(
-                "period_vanishes", "The free period shrinks towards 0: faster is always better. Give it a min."
-            )
+    if index is not None and point.scalars[index] < 2e-3 * task.expected[task.model.variable_count + index]:
+        yield Notice("period_vanishes", "The free period shrinks towards 0: faster is always better. Give it a min.")
 
 
 def _closure(task: Task, refined: Refined) -> Iterator[Notice]:
@@ -71,13 +68,14 @@ def _resolution(task: Task, refined: Refined) -> Iterator[Notice]:
 
 
 def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
-    solution, states = refined.solution, task.model.state_count
-    controls, sizes = (
-        solution.point.variables[states:],
-        solution.nlp.scaling.unknowns[states : task.model.variable_count],
-    )
-    shares = zigzags(controls, 0.2 * sizes[:, None]).mean(axis=1)
-    if names := [control.name for control, share in zip(task.problem.controls, shares, strict=True) if share > 0.15]:
+    variables = task.problem.variables
+    if calmed := ", ".join(variables[index].name for index in refined.solution.nlp.calmed):
+        yield Notice(
+            "calmed",
+            f"The grid's own optimum has {calmed} zigzag from node to node, so a small cost on zigzag was added. It is "
+            "left out of the objective, fades as N grows, and spreads each switch over a few nodes.",
+        )
+    if names := [variables[index].name for index in chattering_controls(refined.solution)]:
         yield Notice(
             "chattering",
             f"{', '.join(names)} swings from node to node, so only its local average can be trusted. Add a small "
@@ -113,8 +111,8 @@ def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
     if culprits:
         yield Notice(
             "forcing_not_periodic",
-            f"These differ between t and t + T: {'; '.join(list(culprits)[:5])}. They were taken on [0, T) and repeated. "
-            "Match the forcing to the period, or write mod(t, T) if that is what you mean.",
+            f"These differ between t and t + T: {'; '.join(list(culprits)[:5])}. They were taken on [0, T) and "
+            "repeated. Match the forcing to the period, or write mod(t, T) if that is what you mean.",
         )
 
 

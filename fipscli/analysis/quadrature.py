@@ -69,7 +69,7 @@ def _resolution(function: Function, period: float, samples: Array, sizes: list[i
     amplitudes = np.abs(coefficients(samples))
     highest = int(np.flatnonzero(amplitudes > 1e-14 * amplitudes.max()).max(initial=0))
     is_polynomial = amplitudes[highest] > 1e-8 * amplitudes.max() and highest < _PROBES // 4
-    if is_polynomial and (coarse := [str(N) for N in sizes if N <= 2 * highest]):
+    if is_polynomial and (coarse := [str(N) for N in sizes if 2 * highest >= N]):
         message = f"The paper's zero error needs a grid that resolves the function: its highest mode is {highest}, "
         return [Notice("unresolved", message + f"so N must exceed {2 * highest}, unlike N = {', '.join(coarse)}.")]
     return []

@@ -62,7 +62,7 @@ def _terms(solution: Solution, name: str, value: float) -> Array:
     """The objective's integrand, the rows and the binding bounds of the scaled NLP, with one constant changed."""
     old, z = solution.nlp, solution.iterate.z
     grid = Grid(old.grid.problem.with_values({name: value}), old.model, old.N)
-    nlp = NLP(grid, old.scaling, old.widths, old.is_paper, old.phase)
+    nlp = NLP(grid, old.scaling, old.rounding, old.is_paper, old.phase, old.calmed)
     integrand = nlp.model.values(nlp.arguments(z))[0] / old.scaling.objective
     assert solution.iterate.bounds is not None
     return np.concatenate([integrand, nlp.evaluate(z)[1], np.where(solution.iterate.bounds > 0, nlp.upper, nlp.lower)])

@@ -8,6 +8,7 @@ from fipscli.analysis import NotChecked
 from fipscli.nlp.nlp import NLP
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Residuals, Solution, Status
+from fipscli.problem.errors import InputError
 from fipscli.search.descent import descend, is_better
 from fipscli.search.guess import first_point, random_point
 from fipscli.search.rest import solve_steady
@@ -24,6 +25,13 @@ def best_steady_state(given: Task, near: Point | None = None) -> Solution:
     if not given.model.is_time_invariant:
         raise NotChecked("the problem is forced: it depends on t, so it has no steady state to compare with")
     task = Task(given.problem, given.model, replace(given.settings, formulation="periodic", solver="newton"))
+    try:
+        return _search(task, near)
+    except InputError:
+        raise NotChecked("the problem is undefined at every steady state tried") from None
+
+
+def _search(task: Task, near: Point | None) -> Solution:
     first, random = first_point(task, 1), np.random.default_rng(0)
     starts = [first, *([replace(near, advance=task.grid(1).advance(near.scalars))] if near else [])]
     best: Solution | None = None
@@ -48,7 +56,7 @@ def _holds_all_period(task: Task, steady: Solution) -> bool:
     """One node cannot tell whether the equations still hold, at the same cost, further up a state's ramp."""
     if not steady.point.advance.any():
         return True
-    nlp = NLP(task.grid(7), steady.nlp.scaling, steady.nlp.widths)
+    nlp = NLP(task.grid(7), steady.nlp.scaling, steady.nlp.rounding)
     iterate = nlp.pack(steady.point.on_grid(7))
     integrand = task.model.values(nlp.arguments(iterate.z))[0]
     return Residuals.at(nlp, iterate).violation < 1e-7 and np.ptp(integrand) <= 1e-9 * nlp.scaling.objective

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from fipscli.arrays import Array, Mask
+from fipscli.arrays import Array
 from fipscli.fourier.interpolation import coefficients, interpolate_linearly, nodes, sum_series
-from fipscli.fourier.spectrum import tail
+from fipscli.fourier.spectrum import tail, zigzags
 from fipscli.nlp.solution import Solution
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr
@@ -93,11 +93,3 @@ class Trajectory:
                 values = self._on_nodes(expr.args[0]) * (self.period if expr.op == "integral" else 1)
             self._aggregates[expr] = float(np.mean(values))
         return self._aggregates[expr]
-
-
-def zigzags(values: Array, least: Array | float = 0.0) -> Mask:
-    """The nodes in runs of three or more at which the curvature flips from node to node by more than `least`."""
-    bends = np.roll(values, 1, -1) - 2 * values + np.roll(values, -1, -1)
-    noise = np.maximum(least, 1e-7 * np.ptp(values, axis=-1, keepdims=True))
-    flips = (bends * np.roll(bends, -1, -1) < 0) & (np.minimum(np.abs(bends), np.abs(np.roll(bends, -1, -1))) > noise)
-    return flips & np.roll(flips, 1, -1)

@@ -18,9 +18,7 @@ class Commands(click.Group):
         # Before NumPy loads: its idle threads would only slow the start.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(
-                **({"errors": "replace"} if sys.stdout.isatty() else {"encoding": "utf-8", "errors": "replace"})
-            )
+            sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
         try:
             return super().invoke(ctx)
         except InputError as error:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fipscli.arrays import Array
+from fipscli.arrays import Array, Mask
 from fipscli.fourier.interpolation import coefficients
 
 
@@ -10,6 +10,14 @@ def tail(values: Array) -> Array:
     """The largest amplitude among the top modes of each row. Two at least: symmetry can empty every other one."""
     amplitudes = np.abs(coefficients(values))[..., 1:]
     return amplitudes[..., -max(2, amplitudes.shape[-1] // 8) :].max(axis=-1, initial=0.0)
+
+
+def zigzags(values: Array, least: Array | float = 0.0) -> Mask:
+    """The nodes in runs of three or more at which the curvature flips from node to node by more than `least`."""
+    bends = np.roll(values, 1, -1) - 2 * values + np.roll(values, -1, -1)
+    noise = np.maximum(least, 1e-7 * np.ptp(values, axis=-1, keepdims=True))
+    flips = (bends * np.roll(bends, -1, -1) < 0) & (np.minimum(np.abs(bends), np.abs(np.roll(bends, -1, -1))) > noise)
+    return flips & np.roll(flips, 1, -1)
 
 
 def bandwidth(values: Array, share: float) -> int:

@@ -90,6 +90,10 @@ class Differentiator:
             if position:
                 return graph.mul(node, graph.node("log", args[:1]))
             return graph.mul(args[1], graph.power(args[0], graph.sub(args[1], ONE)))
+        if op == "hypot":  # a rounded abs, whose second argument is the width
+            return graph.node("tilt", args)
+        if op == "tilt":
+            return graph.node("bend", (*args, graph.node("slope", (), graph.nodes[args[1]][2])))
         if op == "mod":
             return graph.neg(graph.node("floor", (graph.div(*args),))) if position else ONE
         if op in ("table", "point_weights"):

@@ -1,6 +1,6 @@
 """Expressions as a graph in which equal subexpressions are one node, so each is handled once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 ZERO, ONE = 0, 1
@@ -86,7 +86,21 @@ class Graph:
     def power(self, a: int, b: int) -> int:
         if b <= ONE:
             return a if b == ONE else ONE
+        if a == ZERO and (self.value(b) or 0) > 0:
+            return ZERO
         return self.node("sqrt", (a,)) if self.value(b) == 0.5 else self.node("pow", (a, b))
+
+    def substituted(self, output: int, old: int, new: int) -> int:
+        """`output` with the node `old` replaced by `new`, and simplified again."""
+        simplifying: dict[str, Callable[..., int]] = {"add": self.add, "sub": self.sub, "neg": self.neg}
+        simplifying |= {"mul": self.mul, "div": self.div, "pow": self.power}
+        changed = {old: new}
+        for node in self.needed([output], changed):
+            op, args, detail = self.nodes[node]
+            if not changed.keys().isdisjoint(args):
+                args = tuple(changed.get(arg, arg) for arg in args)
+                changed[node] = simplifying[op](*args) if op in simplifying else self.node(op, args, detail)
+        return changed.get(output, output)
 
     def needed(self, outputs: Iterable[int], known: Any = ()) -> list[int]:
         """The nodes that `outputs` are computed from, in order, stopping at those in `known`."""

@@ -17,7 +17,7 @@ from fipscli.model.graph import Graph
 from fipscli.problem.expression import FUNCTIONS
 from fipscli.problem.table import Table
 
-LEAVES = ("variable", "scalar", "given", "width", "weight", "phase")
+LEAVES = ("variable", "scalar", "given", "width", "weight", "slope", "phase")
 _ARGUMENTS = sympy.symbols(LEAVES)
 _FORMATS = {"add": "({}+{})", "sub": "({}-{})", "mul": "({}*{})", "div": "({}/{})", "neg": "(-{})", "pow": "({}**{})"}
 _FORMATS |= {"==": "(({}=={})*1.0)", "!=": "(({}!={})*1.0)"}
@@ -47,6 +47,12 @@ def _guard(share: Any, value: Any) -> Any:
     return np.where((share >= 0.5) | np.isfinite(value), value, 0.0)
 
 
+def _bend(argument: Any, width: Any, other_slope: Any) -> Any:
+    """The curvature of hypot(argument, width)."""
+    length = np.hypot(argument, width)
+    return (width / length) ** 2 / length if other_slope is None else (1 - other_slope * argument / length) / length
+
+
 def _point_weights(at: Any, phase: Array, derivative: int) -> Array:
     return point_weights(phase.size, float(at), derivative)
 
@@ -68,7 +74,8 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     order = graph.needed(outputs)
     uses = Counter(outputs)
     uses.update(arg for node in order for arg in graph.nodes[node][1])
-    steps, table_names = [], list(tables)
+    table_names = list(tables)
+    steps: list[tuple[Any, Any]] = []
     exprs: dict[int, Any] = {}
     depths: dict[int, int] = {}
     for node in order:
@@ -85,6 +92,11 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     result = _operation(f"[{', '.join(['{}'] * len(outputs))}]", [exprs[node] for node in outputs])
     namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items() if name.isidentifier()}
     namespace |= {"guard": _guard, "point_weights": _point_weights, "tables": list(tables.values())}
+    namespace |= {
+        "hypot": np.hypot,
+        "tilt": lambda argument, width: argument / np.hypot(argument, width),
+        "bend": _bend,
+    }
     namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64}
     return sympy.lambdify(
         _ARGUMENTS,

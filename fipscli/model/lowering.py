@@ -6,13 +6,16 @@ Kinks and jumps in the unknowns are rounded over a width that the search narrows
 """
 
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 
+import numpy as np
+
+from fipscli.arrays import Array
 from fipscli.model.graph import ONE, ZERO, Graph
 from fipscli.problem.expression import AGGREGATES, Expr, Formula, dependencies_first, named
 from fipscli.problem.problem import AGGREGATE, JUMP, TIME, UNKNOWN, VARYING, Problem
 
-_LINEAR_DEPTH = 20
+_LINEAR_DEPTH, _MOST_CORNERS = 20, 40
 
 
 @dataclass(frozen=True)
@@ -174,9 +177,35 @@ class Scope:
     def _where(self, expr: Expr) -> int:
         graph = self._graph
         condition, first, second = expr.args
+        branches = self.lower(first), self.lower(second)
+        if condition.op in ("<", "<=", ">", ">=") and (kinked := self._as_kink(condition, *branches)) is not None:
+            return kinked
         share = self.lower(condition)
-        shares = ((share, self.lower(first)), (graph.sub(ONE, share), self.lower(second)))
+        shares = zip((share, graph.sub(ONE, share)), branches, strict=True)
         return graph.add(*(graph.mul(part, graph.node("guard", (part, value))) for part, value in shares))
+
+    def _as_kink(self, condition: Expr, first: int, second: int) -> int | None:
+        """If the branches meet where the condition switches, `where` is a kink, which can be rounded far less."""
+        graph = self._graph
+        if not self._names.traits(condition) & UNKNOWN:
+            return None
+        left, right = map(self.lower, condition.args)
+        if any(graph.nodes[node][0] == "width" for node in graph.needed([first, second], {left, right})):
+            return None
+        above, below = (first, second) if ">" in condition.op else (second, first)
+        for moving, level, high, low in ((left, right, above, below), (right, left, below, above)):
+            meeting = graph.substituted(high, moving, level)
+            if graph.value(moving) is None and meeting == graph.substituted(low, moving, level):
+                upper, lower = (self._extreme(op, moving, level) for op in ("max", "min"))
+                return graph.add(
+                    graph.substituted(high, moving, upper), graph.sub(graph.substituted(low, moving, lower), meeting)
+                )
+        return None
+
+    def _extreme(self, op: str, a: int, b: int) -> int:
+        graph = self._graph
+        join = graph.add if op == "max" else graph.sub
+        return graph.mul(graph.number(0.5), join(graph.add(a, b), self._abs(graph.sub(a, b))))
 
     def _function(self, expr: Expr, args: list[int]) -> int:
         graph, op = self._graph, expr.op
@@ -185,8 +214,7 @@ class Scope:
         if op == "abs":
             return self._abs(args[0])
         if op in ("min", "max"):
-            join, half = graph.add if op == "max" else graph.sub, graph.number(0.5)
-            return reduce(lambda a, b: graph.mul(half, join(graph.add(a, b), self._abs(graph.sub(a, b)))), args)
+            return reduce(partial(self._extreme, op), args)
         if op == "sign":
             return self._sign(args[0])
         if op in ("Heaviside", ">", ">=", "<", "<="):
@@ -194,15 +222,27 @@ class Scope:
             join = graph.sub if "<" in op else graph.add
             return graph.mul(graph.number(0.5), join(ONE, self._sign(above)))
         if op == "table":
-            kind = self._lowering.problem.tables[expr.name].interpolation
+            table = self._lowering.problem.tables[expr.name]
+            kind = table.interpolation
+            if kind == "linear" and table.period is None and table.x.size <= _MOST_CORNERS:
+                return self._polyline(table.x, table.y, args[0])
             width = self._lowering.width(args[0], kind == "step", expr.name) if kind in ("linear", "step") else ZERO
             return graph.node("table", (args[0], width), (expr.name, 0))
         return graph.node(op, tuple(args))
 
+    def _polyline(self, x: Array, y: Array, argument: int) -> int:
+        """A short linear table as a sum of kinks, on which the solver can settle."""
+        graph = self._graph
+        bends = np.diff(np.diff(y) / np.diff(x), prepend=0, append=0)
+        total = graph.number((y[0] + y[-1]) / 2)
+        for corner, bend in zip(x[bends != 0], bends[bends != 0], strict=True):
+            total = graph.add(
+                total, graph.mul(graph.number(bend / 2), self._abs(graph.sub(argument, graph.number(corner))))
+            )
+        return total
+
     def _abs(self, a: int) -> int:
-        graph, width = self._graph, self._lowering.width(a, False)
-        two = graph.number(2)
-        return graph.node("sqrt", (graph.add(graph.power(a, two), graph.power(width, two)),))
+        return self._graph.node("hypot", (a, self._lowering.width(a, False)))
 
     def _sign(self, a: int) -> int:
         return self._graph.node("tanh", (self._graph.div(a, self._lowering.width(a, True)),))

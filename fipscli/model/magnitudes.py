@@ -87,8 +87,8 @@ class _Balance:
         if op == "width":
             return None
         forms = [self._forms[arg] for arg in args]
-        if op in ("guard", "mod"):
-            return forms[1]
+        if op in ("guard", "mod", "hypot"):
+            return forms[op != "hypot"]
         if op in ("mul", "div"):
             return None if forms[0] is None or forms[1] is None else forms[0] + (forms[1] if op == "mul" else -forms[1])
         if op in ("sqrt", "pow") and (exponent := 0.5 if op == "sqrt" else self._exponent(args[1])) is not None:

@@ -63,11 +63,15 @@ class Model:
 
     def values(self, at: Arguments) -> Array:
         """Shape (1 + rows, M)."""
-        return _call(self._values, at, None)
+        return _call(self._values, at)
 
-    def derivatives(self, at: Arguments, weights: Any) -> tuple[Array, Array]:
-        """The entries `first`, and the entries `second` of the sum of the functions times `weights`, over M."""
-        entries = _call(self._derivatives, at, weights)
+    def derivatives(self, at: Arguments, weights: Any, slopes: Array | None = None) -> tuple[Array, Array]:
+        """The entries `first`, and the entries `second` of the sum of the functions times `weights`, over M.
+
+        A rounded |a| has the curvature (1 - s^2) / |a|, where s is its slope. Given `slopes`, one for each
+        switch and point, one of the two factors s is taken from there.
+        """
+        entries = _call(self._derivatives, at, weights, [None] * len(self.switches) if slopes is None else slopes)
         return entries[: self.first.shape[1]], entries[self.first.shape[1] :]
 
     def jacobians(self, at: Arguments) -> Array:
@@ -85,7 +89,7 @@ class Model:
 
     def switch_arguments(self, at: Arguments) -> Array:
         """Shape (switches, M)."""
-        return _call(self._switch_arguments, at, None)
+        return _call(self._switch_arguments, at)
 
     @cached_property
     def _switch_arguments(self) -> Compiled:
@@ -93,8 +97,8 @@ class Model:
         return lambdify(self.structure.graph, arguments, self.structure.problem.tables)
 
 
-def _call(function: Compiled, at: Arguments, weights: Any) -> Array:
-    results = function(at.variables, at.scalars, at.givens, at.widths, weights, at.phases)
+def _call(function: Compiled, at: Arguments, weights: Any = None, slopes: Any = None) -> Array:
+    results = function(at.variables, at.scalars, at.givens, at.widths, weights, slopes, at.phases)
     table = np.empty((len(results), at.phases.size))
     for index, result in enumerate(results):
         table[index] = result

@@ -112,7 +112,10 @@ class Structure:
         return not any(part.op == "name" and part.name == "t" for part in self.problem.names.reachable(exprs))
 
     def pins_a_time(self) -> bool:
-        return bool(self.initial) or any(op == "point_weights" for op, _, _ in self.graph.nodes)
+        return bool(self.initial) or self.uses_at()
+
+    def uses_at(self) -> bool:
+        return any(op == "point_weights" for op, _, _ in self.graph.nodes)
 
     def has_moving_guess(self) -> bool:
         return any(v.guess and self.problem.names.traits(v.guess.expr) & TIME for v in self.problem.variables)

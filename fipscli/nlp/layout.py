@@ -68,7 +68,7 @@ class Layout:
         self.scratch: dict[str, object] = {}  # for solvers to keep what depends on the layout alone
 
     def _spread(self, indices: Indices, per_node: int) -> Indices:
-        """Positions, shape (len(indices), N): the first `per_node` kinds have one for each node, the rest one in all."""
+        """Positions, shape (len(indices), N): the first `per_node` kinds have one a node, the rest one in all."""
         at_nodes = indices[:, None] * self.N + np.arange(self.N)
         return np.where(indices[:, None] < per_node, at_nodes, (per_node * (self.N - 1) + indices)[:, None])
 

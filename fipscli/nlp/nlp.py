@@ -8,6 +8,7 @@ multipliers and curvatures are of order 1 on any grid.
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from fipscli.fourier.differentiation import differentiate, differentiation_matri
 from fipscli.model.model import Arguments
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.layout import layout_for
+from fipscli.nlp.penalty import Penalty
 from fipscli.nlp.point import Multipliers, Point
 from fipscli.nlp.scaling import Scaling
 
@@ -48,12 +50,26 @@ class PhaseCondition:
     value: float
 
 
+class Rounding(NamedTuple):
+    """The width over which each kink or jump is rounded."""
+
+    final: Array
+    widest: Array
+
+
 class NLP:
     def __init__(
-        self, grid: Grid, scaling: Scaling, widths: Array, is_paper: bool = False, phase: PhaseCondition | None = None
+        self,
+        grid: Grid,
+        scaling: Scaling,
+        rounding: Rounding,
+        is_paper: bool = False,
+        phase: PhaseCondition | None = None,
+        calmed: tuple[int, ...] = (),
     ) -> None:
-        self.grid, self.model, self.scaling, self.widths = grid, grid.model, scaling, widths
-        self.is_paper, self.phase, self.N = is_paper, phase, grid.N
+        self.grid, self.model, self.scaling = grid, grid.model, scaling
+        self.rounding, self.widths = rounding, rounding.final
+        self.is_paper, self.phase, self.calmed, self.N = is_paper, phase, calmed, grid.N
         self.layout = layout = layout_for(grid.model, grid.N, is_paper, phase is not None)
         self.size, self.row_count, self.is_inequality = layout.size, layout.row_count, layout.is_inequality
         self.column_scale, self.row_scale = self._scales()
@@ -73,11 +89,19 @@ class NLP:
         self._jacobian_factors = factors[: self._linear.start] * layout.entry_weights
         self.hessian_rows, self.hessian_columns = layout.hessian_rows, layout.hessian_columns
         self._hessian_factors = self.column_scale[self.hessian_rows] * self.column_scale[self.hessian_columns]
-        # A cost on the top mode of F, which vanishes with it, keeps that ripple out of the controls.
-        self._ripple = np.arange(layout.tops.start, layout.tops.start if is_paper else layout.tops.stop)
-        if self._ripple.size:
-            self.hessian_rows = np.concatenate([self.hessian_rows, self._ripple])
-            self.hessian_columns = np.concatenate([self.hessian_columns, self._ripple])
+        has_top_mode = self.N % 2 == 0 and not is_paper
+        self._penalty = Penalty(layout, has_top_mode, calmed) if has_top_mode or calmed else None
+        if self._penalty:
+            self.hessian_rows = np.concatenate([self.hessian_rows, self._penalty.rows])
+            self.hessian_columns = np.concatenate([self.hessian_columns, self._penalty.columns])
+
+    def rounded_for(self, barrier: float) -> NLP:
+        """This NLP with its kinks rounded as much as that barrier parameter rounds a corner of the bounds."""
+        if not self.widths.size:
+            return self
+        rounded = copy(self)
+        rounded.widths = np.maximum(self.rounding.final, self.rounding.widest * min(30 * barrier, 1))
+        return rounded
 
     def evaluate(self, z: Array) -> tuple[float, Array]:
         layout, at = self.layout, self.arguments(z)
@@ -92,24 +116,24 @@ class NLP:
             terms = self._linear_values * z[self.columns[self._linear]]
             rows += np.bincount(self.rows[self._linear], terms, self.row_count)
         objective = float(values[0].sum()) / self.scaling.objective
-        if self._ripple.size:
-            objective += float(z[self._ripple] @ z[self._ripple]) / 2
-        return objective, rows
+        return objective + (self._penalty.cost(z) if self._penalty else 0.0), rows
 
-    def derivatives(self, z: Array, y: Array, objective_weight: float = 1.0) -> Derivatives:
-        """With the Hessian of objective_weight * objective + y . rows."""
+    def derivatives(
+        self, z: Array, y: Array, objective_weight: float = 1.0, slopes: Array | None = None
+    ) -> Derivatives:
+        """With the Hessian of objective_weight * objective + y . rows. For `slopes`, see Model.derivatives."""
         layout, skip = self.layout, self.model.gradient_count
         unscaled = y / self.row_scale
         path = unscaled[: layout.node_rows].reshape(-1, self.N)
         weights = [objective_weight / self.scaling.objective, *path, *unscaled[layout.means] / self.N]
-        first, second = self.model.derivatives(self.arguments(z), weights)
-        gradient = np.bincount(layout.gradient_columns, first[:skip].ravel(), self.size)
+        first, second = self.model.derivatives(self.arguments(z), weights, slopes)
+        gradient = _sum_into(layout.gradient_columns, first[:skip].ravel(), self.size)
         gradient = gradient * self.column_scale / self.scaling.objective
         jacobian = np.concatenate([first[skip:].ravel() * self._jacobian_factors, self._linear_values])
         hessian = second.ravel() * self._hessian_factors
-        if self._ripple.size:
-            gradient[self._ripple] = z[self._ripple]
-            hessian = np.concatenate([hessian, np.full(self._ripple.size, objective_weight)])
+        if self._penalty:
+            gradient += self._penalty.gradient(z)
+            hessian = np.concatenate([hessian, objective_weight * self._penalty.values])
         return Derivatives(gradient, jacobian, hessian)
 
     def rate_product(self, vector: Array) -> Array:

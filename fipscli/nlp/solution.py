@@ -107,6 +107,13 @@ class Solution:
         """The objective as minimised, in the user's units."""
         return float(self.values[0].sum()) / self.N
 
+    @property
+    def weights(self) -> list[Array | float]:
+        """The weight of each of the model's functions in the Lagrangian."""
+        known = self.point.multipliers
+        assert known is not None
+        return [1.0, *known.path, *known.means]
+
     @cached_property
     def active_bounds(self) -> Mask:
         """Shape (variables, N). A bound is active where its multiplier outweighs the distance to it."""

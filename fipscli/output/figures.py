@@ -30,7 +30,7 @@ _STYLE = {
     "axes.formatter.limits": (-4, 6),
     "lines.linewidth": 1.4,
     "lines.markersize": 3.2,
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
 }
 
 

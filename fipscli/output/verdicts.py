@@ -7,7 +7,7 @@ from typing import Any
 Fields = dict[str, Any]
 
 _SECOND_ORDER = {
-    "minimum": "The cost curves upwards in every direction that the constraints allow, so this is a strict local optimum.",
+    "minimum": "The cost curves upwards in every allowed direction, so this is a strict local optimum.",
     "degenerate": "No direction lowers the cost, but at least one leaves it unchanged, so other answers are as good.",
     "saddle": "Some direction lowers the cost, so this is not an optimum.",
 }
@@ -65,7 +65,7 @@ def verdict_sentences(fields: Fields) -> Iterator[tuple[str, str]]:
     if fields["objective_error"] is not None:
         yield (
             "Accuracy",
-            f"The objective is estimated to lie within {fields['objective_error']:.1e} of its value on an infinitely fine grid.",
+            f"The objective is estimated to be within {fields['objective_error']:.1e} of its limit on fine grids.",
         )
     closes = "does not return to its start" if _warns(fields, "not_periodic") else "returns to its start"
     if fields["status"] == "solved":
@@ -82,17 +82,19 @@ def verdict_sentences(fields: Fields) -> Iterator[tuple[str, str]]:
     if checks["simulation_error"] is not None:
         yield (
             "Simulation",
-            f"An ODE solver, run in short segments under these controls, stays within {checks['simulation_error']:.1e} of the states, relative to their size.",
+            f"An ODE solver, run in short segments under these controls, stays within "
+            f"{checks['simulation_error']:.1e} of the states, relative to their size.",
         )
     if checks["constraint_violation"] is not None:
         yield (
             "Constraints",
-            f"Between the nodes, no bound or constraint is violated by more than {checks['constraint_violation']:.1e} of its size.",
+            f"Between the nodes, every constraint holds to {checks['constraint_violation']:.1e} of its size.",
         )
     if checks["adjoint_residual"] is not None:
         yield (
             "Costates",
-            f"Between the nodes, the adjoint equation holds to {checks['adjoint_residual']:.1e} and stationarity in the controls to {checks['stationarity_residual']:.1e}.",
+            f"Between the nodes, the adjoint equation holds to {checks['adjoint_residual']:.1e} and stationarity in "
+            f"the controls to {checks['stationarity_residual']:.1e}.",
         )
     if fields["steady_state"]:
         yield "Cycling", f"This answer {_cycling(fields)}."

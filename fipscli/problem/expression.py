@@ -106,7 +106,7 @@ FUNCTIONS: dict[str, tuple[int | None, Callable[..., Any]]] = {
     "sign": (1, np.sign),
     "mod": (2, np.mod),
     "floor": (1, np.floor),
-    "where": (3, lambda condition, a, b: np.where(condition, a, b)[()]),
+    "where": (3, np.where),
     "Heaviside": (2, np.heaviside),
     "^": (2, np.power),
     "<": (2, _truth(np.less)),

@@ -91,7 +91,7 @@ class _Reader:
             },
             tables={key.text: placeholder for key, _ in self._sections["tables"]},
             dynamics=self._dynamics(),
-            objective=objective and self._formula(objective, "the objective"),
+            objective=self._formula(objective, "the objective") if objective else None,
             maximize="maximize" in self._fields,
             constraints=self._constraints(),
             options=self._options(),

@@ -67,7 +67,9 @@ def _midnight(text: str, day_first: bool) -> float:
     try:
         with warnings.catch_warnings(action="error"):
             # Two defaults expose a year that the text does not give.
-            date, other = (parser.parse(text, datetime(year, 1, 1), dayfirst=day_first) for year in (2000, 2004))
+            date, other = (
+                parser.parse(text, default=datetime(year, 1, 1), dayfirst=day_first) for year in (2000, 2004)
+            )
     except (ValueError, ArithmeticError, Warning):
         return np.nan
     # The parser swaps day and month unasked when the order given is impossible.

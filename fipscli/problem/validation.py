@@ -58,7 +58,8 @@ def check_values(problem: Problem) -> None:
             _check_constants(formula.expr, formula, problem, evaluate)
     faults.raise_any()
     _check_period(problem, evaluate)
-    for item in (*(problem.parameters[name] for name in names.free), *problem.variables):
+    bounded: list[Parameter | Variable] = [*(problem.parameters[name] for name in names.free), *problem.variables]
+    for item in bounded:
         with faults.collecting():
             _check_bounds(item, problem, evaluate)
     faults.raise_any()
@@ -71,10 +72,12 @@ def _check_constants(expr: Expr, formula: Formula, problem: Problem, evaluate: E
         # A branch that is not taken may be undefined.
         for arg in expr.args[:1] if expr.op == "where" else expr.args:
             _check_constants(arg, formula, problem, evaluate)
-    elif not math.isfinite(value := evaluate(expr)):
-        if all(math.isfinite(evaluate(part)) for part in expr.walk() if not part.args):
-            cause = "is undefined" if math.isnan(value) else "is beyond the limit of floating point, or divides by zero"
-            raise InputError(f"a constant in {formula.role} {cause}", formula.place)
+        return
+    value = evaluate(expr)
+    # An inf that the user wrote is no overflow.
+    if not math.isfinite(value) and all(math.isfinite(evaluate(part)) for part in expr.walk() if not part.args):
+        cause = "is undefined" if math.isnan(value) else "is beyond the limit of floating point, or divides by zero"
+        raise InputError(f"a constant in {formula.role} {cause}", formula.place)
 
 
 def _check_period(problem: Problem, evaluate: Evaluator) -> None:

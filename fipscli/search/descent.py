@@ -11,8 +11,8 @@ from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
 from fipscli.nlp.solution import Residuals, Solution, Status
-from fipscli.search import rounding
 from fipscli.search.phase import phase_condition
+from fipscli.search.rounding import rounding_at, widest
 from fipscli.search.task import Task
 from fipscli.solvers.interface import Attempt, Request, Stop
 from fipscli.solvers.kkt import choose_kkt
@@ -23,7 +23,8 @@ from fipscli.solvers.registry import find_solver
 NEAR_BARRIER = 1e-4
 _RESCALINGS = 5
 _DENSE_SOLVER_UNKNOWNS = 320  # beyond this, SciPy's solvers leave a finer grid to Newton steps
-_FINISHING_STEPS = 100
+_FINISHING_STEPS = 150
+_OTHERS_BARRIER = 3e-3  # sets how widely kinks are rounded for the other solvers
 
 
 def descend(
@@ -41,37 +42,18 @@ def descend(
     is_near = start.multipliers is not None
     too_large = name != "ipopt" and is_near and start.variables.size > _DENSE_SOLVER_UNKNOWNS
     name = "newton" if name == "auto" or too_large else name
-    if not task.model.switches:
-        return _settle(task, grid, start, np.zeros(0), name, barrier, scaling)
-    best: Solution | None = None
-    for level in rounding.levels(grid.N, is_near):
-        widths, is_clear = rounding.widths(grid, start, sizes_at(start, task.expected), level)
-        if best is None and not is_near:
-            widths, is_clear = rounding.widest(grid, start, sizes_at(start, task.expected)), False
-        solution = _settle(task, grid, start, widths, name, barrier, None)
-        if not solution.is_solved:
-            # A wider rounding is a fair answer only where it was already narrow.
-            return best if best and level < 1e-4 else solution
-        best, start, name, barrier = solution, solution.point, "newton", None
-        if is_clear and rounding.widths(grid, start, solution.nlp.scaling.unknowns, level)[1]:
-            break
-    assert best is not None
-    return best
-
-
-def _settle(
-    task: Task, grid: Grid, start: Point, widths: Array, name: str, barrier: float | None, scaling: Scaling | None
-) -> Solution:
-    """Solves until the scaling suits the solution: only then does a small residual mean anything."""
-    scaling = scaling or _scaling_at(task, grid, start, is_guess=start.multipliers is None and barrier is None)
+    scaling = scaling or _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
+    rounding = rounding_at(grid, start, scaling.unknowns, is_solution=is_near)
+    # A small residual means something only in a scaling that suits the solution, so solve until it does.
     for _ in range(_RESCALINGS):
-        nlp = NLP(grid, scaling, widths, task.is_paper, phase_condition(task, start, scaling.unknowns))
+        nlp = NLP(grid, scaling, rounding, task.is_paper, phase_condition(task, start, scaling.unknowns), task.calmed)
         solution = _run(task, nlp, start, name, barrier)
-        if solution.status is not Status.SOLVED and not (solution.residuals.kkt < 1e-3 and not task.is_late):
+        if not solution.is_solved and (task.is_late or not solution.residuals.kkt < 1e-3):
             return solution
         start, name, barrier = solution.point, "newton", None
-        used, scaling = scaling, _scaling_at(task, grid, start)
-        if scaling.resembles(used):
+        scaling = _scaling_at(task, grid, start)
+        rounding = rounding_at(grid, start, scaling.unknowns, is_solution=True)
+        if scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():
             return solution
     return replace(solution, status=Status.NOT_CONVERGED, cause="the size of the answer keeps changing")
 
@@ -79,7 +61,7 @@ def _settle(
 def _scaling_at(task: Task, grid: Grid, point: Point, is_guess: bool = False) -> Scaling:
     sizes = sizes_at(point, task.expected)
     sizes = np.maximum(sizes, task.expected) if is_guess else sizes
-    return scale_functions(grid, point, sizes, rounding.widest(grid, point, sizes))
+    return scale_functions(grid, point, sizes, widest(grid, point, sizes))
 
 
 def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -> Solution:
@@ -87,17 +69,18 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     if (nlp.lower > nlp.upper + 1e-12).any():
         return Solution(nlp, Iterate(first.z), Status.INFEASIBLE, Residuals.at(nlp, Iterate(first.z)), name)
     request = Request(task.settings.tol, deadline=task.deadline, barrier=barrier, log=task.log)
-    if name != "newton" and first.y is not None:
-        request = replace(request, barrier=1e-6)
-    attempt = find_solver(name)(nlp, first, request)
-    task.iterations[name] += attempt.iterations
-    if name != "newton" and attempt.stop not in (Stop.DIVERGED, Stop.TIME):
-        near = (
-            attempt.iterate
-            if attempt.iterate.y is not None
-            else with_multipliers(nlp, choose_kkt(nlp), attempt.iterate.z)
+    attempt = Attempt(first, Stop.CONVERGED, 0)
+    if name != "newton":
+        near = request if first.y is None else replace(request, barrier=1e-6)
+        attempt = find_solver(name)(nlp.rounded_for(_OTHERS_BARRIER), first, near)
+        task.iterations[name] += attempt.iterations
+        if attempt.iterate.y is None:
+            attempt = replace(attempt, iterate=with_multipliers(nlp, choose_kkt(nlp), attempt.iterate.z))
+        request = replace(
+            request, barrier=_OTHERS_BARRIER if task.model.switches else None, iterations=_FINISHING_STEPS
         )
-        attempt = solve_newton(nlp, near, replace(request, barrier=None, iterations=_FINISHING_STEPS))
+    if attempt.stop not in (Stop.DIVERGED, Stop.TIME):
+        attempt = solve_newton(nlp, attempt.iterate, request)
         task.iterations["newton"] += attempt.iterations
     return _judge(nlp, first, attempt, name)
 
@@ -134,7 +117,7 @@ def is_better(candidate: Solution, incumbent: Solution | None) -> bool:
         if candidate.status is incumbent.status:
             return candidate.residuals.violation < 0.9 * incumbent.residuals.violation
         return rank(candidate.status) > rank(incumbent.status)
-    return candidate.cost < incumbent.cost - 10 * max(noise(candidate), noise(incumbent))
+    return candidate.cost < incumbent.cost - max(10 * noise(s) + cost_of_rounding(s) for s in (candidate, incumbent))
 
 
 def noise(solution: Solution) -> float:
@@ -144,7 +127,18 @@ def noise(solution: Solution) -> float:
     shortfall = (
         0.0 if y is None else abs(float(np.where(solution.nlp.is_inequality, 0, y) @ residuals.rows)) / solution.N
     )
-    return residuals.duality_gap + size * (shortfall + 1e-16) + 1e-15 * largest(solution.values[0])
+    arithmetic = 1e-16 * size + 1e-15 * largest(solution.values[0])
+    return residuals.duality_gap + size * shortfall + arithmetic
+
+
+def cost_of_rounding(solution: Solution) -> float:
+    """How the Lagrangian would change if kinks and jumps were sharp, extrapolated from a slight narrowing."""
+    nlp = solution.nlp
+    if not nlp.model.switches or solution.point.multipliers is None:
+        return 0.0
+    at = nlp.arguments(solution.iterate.z)
+    changes = nlp.model.values(at._replace(widths=0.9 * at.widths)) - solution.values
+    return 10 * abs(sum(float(np.mean(w * change)) for w, change in zip(solution.weights, changes, strict=True)))
 
 
 def is_at_rest(solution: Solution) -> bool:

@@ -62,6 +62,9 @@ def _search(task: Task, start: Point, persist: bool = True) -> Solution:
     solution = None
     if _can_rest(task, start) and not model.pins_a_time and not model.structure.has_moving_guess():
         solution = solve_steady(task, start)
+        if solution.status is Status.INFEASIBLE and not model.has_linear_rows:
+            # Newton's method would never leave the constants.
+            start = in_standard_phase(task, random_point(task, start, np.random.default_rng(task.settings.seed), 1))
     if solution is None or not solution.is_solved:
         solution = descend(task, start)
     if persist and _is_open(task, solution):

@@ -9,13 +9,6 @@ from fipscli.nlp.solution import Solution
 NEGATIVE = -1e-9  # scaled curvature that is more than noise
 
 
-def function_weights(solution: Solution) -> list[Array | float]:
-    """The weight of each of the model's functions in the Lagrangian."""
-    known = solution.point.multipliers
-    assert known is not None
-    return [1.0, *known.path, *known.means]
-
-
 class FrequencyResponse:
     """A small sinusoid keeps the means and scalars, to first order, so only one node's blocks matter.
 
@@ -27,7 +20,7 @@ class FrequencyResponse:
         self._rest, self._model = rest, model
         at, count = nlp.arguments(rest.iterate.z), model.variable_count
         self._at = Arguments(at.variables[:, :1], at.scalars, at.givens, at.widths, at.phases[:1])
-        self._weights = np.array([np.mean(weight) for weight in function_weights(rest)])
+        self._weights = np.array([np.mean(weight) for weight in rest.weights])
         self._free = np.flatnonzero(~rest.active_bounds[:, 0])
         self.sizes = sizes = nlp.scaling.unknowns[:count]
         hessian = model.hessians(self._at, self._weights)[0, :count, :count] * np.outer(sizes, sizes)
@@ -37,7 +30,7 @@ class FrequencyResponse:
         self._rates = (np.eye(len(active), count) * sizes * (active < model.state_count)[:, None])[:, self._free]
 
     def lowest(self, periods: Array) -> tuple[Array, Array]:
-        """For cycles of these periods: the least curvature (M,), and the complex amplitudes (M, variables) that have it."""
+        """For cycles of these periods: the least curvature (M,), and its complex amplitudes (M, variables)."""
         matrices = self._rows - 2j * np.pi * (self._rest.period / periods)[:, None, None] * self._rates
         amplitudes = np.zeros((periods.size, self.sizes.size), dtype=complex)
         if not self._free.size:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 from fipscli.problem.errors import InputError
 from fipscli.problem.evaluator import Evaluator

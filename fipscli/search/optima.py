@@ -30,6 +30,10 @@ class Restart:
     cost: float | None = None
     errors: Array | None = None
 
+    def on_allowed_grid(self, task: Task) -> Point:
+        count = max(self.point.N | 1, task.first_grid)
+        return self.point.on_grid(task.settings.N or min(count, task.allowed(count)), is_smooth=False)
+
     def errors_for(self, solution: Solution) -> Array | None:
         """The errors still hold if solving again changed nothing."""
         if self.cost is None or solution.N != self.point.N:
@@ -45,10 +49,10 @@ class Restart:
 
 def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
     """The best first. If no start is solved, the one failure that says most."""
-    initial = restart and restart.point.on_grid(task.settings.N or task.allowed(restart.point.N), is_smooth=False)
+    initial = restart.on_allowed_grid(task) if restart else None
     found = [explore(task, initial)]
     if task.settings.starts == 1:
-        return [Optimum(refine(task, found[0], restart and restart.errors_for(found[0])), 1)]
+        return [Optimum(refine(task, found[0], restart.errors_for(found[0]) if restart else None), 1)]
     found += [
         s for s in explore_randomly(task, task.settings.starts - 1) if not (s.is_solved and has_collapsed(task, s))
     ]

@@ -4,6 +4,7 @@ import numpy as np
 
 from fipscli.arrays import Array, largest
 from fipscli.fourier.interpolation import coefficients, nodes
+from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import PhaseCondition
 from fipscli.nlp.point import Point
 from fipscli.search.rounding import widest
@@ -54,6 +55,12 @@ def _can_shift(task: Task, point: Point, sizes: Array) -> bool:
     turning = np.flatnonzero(point.advance)
     if np.isfinite(grid.lower[turning]).any() or np.isfinite(grid.upper[turning]).any():
         return False
+    return not ramp_matters(grid, point, sizes)
+
+
+def ramp_matters(grid: Grid, point: Point, sizes: Array) -> bool:
+    """Whether any of the model's functions tells x from x plus its advance."""
+    model = grid.model
     at = grid.arguments(point.variables, point.scalars, widest(grid, point, sizes))
     here, later = model.values(at), model.values(at._replace(variables=point.variables + point.ramps(np.ones(1))))
-    return all(largest(a - b) <= 1e-9 * largest(a) for a, b in zip(here, later, strict=True))
+    return any(largest(a - b) > 1e-9 * largest(a) for a, b in zip(here, later, strict=True))

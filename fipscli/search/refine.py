@@ -7,16 +7,16 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.fourier.spectrum import fast_odd_size
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.descent import NEAR_BARRIER, descend, noise
+from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend, noise
 from fipscli.search.guess import defined_near, first_point
 from fipscli.search.saddles import leave_saddles
-from fipscli.search.smoothness import causes_of_roughness, relative_tail
+from fipscli.search.smoothness import causes_of_roughness, chattering_controls, relative_tail, whole_tail
 from fipscli.search.task import Task
 
 _EXACT_TAIL = 1e-11
 _SMOOTH_MAX_N, _SMOOTH_ORDER = 4400, 40_000
 _ROUGH_MAX_N, _ROUGH_ORDER = 700, 2600
-_SADDLE_TEST_ORDER = 700
+_SADDLE_TEST_ORDER, _CALMING_FROM = 700, 80
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
     ladder = [solution]
     while ladder[-1].is_solved:
         refined = _assess(task, ladder)
+        if calmer := _calmed(task, refined):
+            ladder, known_errors = [calmer], None
+            continue
         if refined.errors is None and known_errors is not None:
             refined = judged(task, solution, known_errors, refined.roughness)
         count = _next_grid(task, refined)
@@ -45,6 +48,32 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
             return refined  # it stands, with its own error and a warning
         ladder.append(finer)
     return Refined(ladder[-1])
+
+
+def _calmed(task: Task, refined: Refined) -> Solution | None:
+    """A control that enters linearly can feed on the ringing of a jump. Its local average does as well.
+
+    One in which the Hamiltonian is concave gains by chattering on any grid, and is left to do so.
+    """
+    solution, nlp = refined.solution, refined.solution.nlp
+    is_telling = solution.N >= _CALMING_FROM or solution.N == task.settings.N
+    if task.is_paper or not (task.model.has_objective and refined.roughness and is_telling):
+        return None
+    candidates = [index for index in chattering_controls(solution) if index not in task.calmed]
+    if not candidates:
+        return None
+    second = nlp.model.derivatives(nlp.arguments(solution.iterate.z), solution.weights)[1]
+    for index in candidates[:]:
+        curvature = second[(nlp.model.second == index).all(axis=0)] * nlp.scaling.unknowns[index] ** 2
+        if np.count_nonzero(curvature < -1e-3 * nlp.scaling.objective) > 0.15 * solution.N:
+            candidates.remove(index)
+    if not candidates:
+        return None
+    before, task.calmed = task.calmed, (*task.calmed, *candidates)
+    calmer = descend(task, replace(solution.point, multipliers=None), barrier=10 * NEAR_BARRIER, solver="newton")
+    if not calmer.is_solved:
+        task.calmed = before
+    return calmer if calmer.is_solved else None
 
 
 def _on_grid(task: Task, coarse: Refined, count: int, solver: str | None = None) -> Solution:
@@ -71,7 +100,7 @@ def _floors(task: Task, solution: Solution) -> Array:
 
 def _is_exact(task: Task, solution: Solution) -> bool:
     """Whether nothing is left in the top modes, and nothing in the forcing can hide between the nodes."""
-    return solution.N > 8 and max(relative_tail(solution), task.forcing_beyond(solution.N - 2)) < _EXACT_TAIL
+    return solution.N > 8 and whole_tail(task, solution) < _EXACT_TAIL
 
 
 def judged(task: Task, solution: Solution, changes: Array | None, roughness: tuple[str, ...]) -> Refined:
@@ -79,6 +108,7 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
     if changes is None:
         return Refined(solution, None, False, roughness)
     floors, tolerance = _floors(task, solution), task.settings.tol
+    changes = np.append(max(changes[0], cost_of_rounding(solution)), changes[1:])
     is_accurate = bool((changes <= tolerance * np.abs(_quantities(task, solution)) + 10 * floors).all())
     is_resolved = relative_tail(solution) <= np.sqrt(tolerance) and task.forcing_beyond(solution.N) <= 10 * np.sqrt(
         tolerance
@@ -89,7 +119,9 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
 def _assess(task: Task, ladder: list[Solution]) -> Refined:
     solution = ladder[-1]
     if _is_exact(task, solution):
-        return replace(judged(task, solution, 0 * _floors(task, solution), ()), coarser=tuple(ladder[:-1]))
+        exact = judged(task, solution, 0 * _floors(task, solution), ())
+        causes = () if exact.is_resolved else tuple(causes_of_roughness(task, solution))
+        return replace(exact, roughness=causes, coarser=tuple(ladder[:-1]))
     roughness = tuple(causes_of_roughness(task, solution))
     changes = None
     if len(ladder) > 1:
@@ -99,7 +131,7 @@ def _assess(task: Task, ladder: list[Solution]) -> Refined:
             # Convergence is erratic, and two grids can agree by chance.
             changes = np.maximum(changes, steps[0] * (ladder[-2].N / solution.N) ** (2 if roughness else 6))
         else:
-            changes = changes * min(1.0, 10 * relative_tail(solution) / max(relative_tail(ladder[-2]), 1e-300))
+            changes = changes * min(1.0, 10 * whole_tail(task, solution) / max(whole_tail(task, ladder[-2]), 1e-300))
     return replace(judged(task, solution, changes, roughness), coarser=tuple(ladder[:-1]))
 
 
@@ -109,7 +141,7 @@ def _next_grid(task: Task, refined: Refined) -> int | None:
         if wanted == N:
             return None
         return wanted if refined.is_resolved or wanted < 4 * N else fast_odd_size(min(2 * N, wanted // 3 + 1) + N // 2)
-    if refined.is_resolved or task.is_late:
+    if refined.is_resolved or task.is_late or _is_exact(task, refined.solution):
         return None
     if limit is None:
         most, order = (_ROUGH_MAX_N, _ROUGH_ORDER) if refined.roughness else (_SMOOTH_MAX_N, _SMOOTH_ORDER)

@@ -1,57 +1,51 @@
 """How widely kinks and jumps in the unknowns are rounded.
 
-Newton's method needs curvature to settle on a kink, so each is rounded widely at first and then
-less and less, until the rounding costs less than the grid does. A jump stays about one cell wide:
+Newton's method needs curvature to settle on a kink, so it rounds each widely at first, and less as its
+barrier falls, down to a width that costs less than the grid does. A jump stays about one cell wide:
 any narrower, and no node would feel where it lies.
 """
-
-from collections.abc import Iterator
 
 import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.nlp.grid import Grid
+from fipscli.nlp.nlp import Rounding
 from fipscli.nlp.point import Point
 
-WIDEST = 0.1
-
-
-def levels(N: int, is_near: bool) -> Iterator[float]:
-    """Falling widths, as shares of the range of each kink's argument."""
-    last = max(0.03 / max(N, 100) ** 2, 1e-7)
-    level = min(WIDEST, 0.1 / N) if is_near else WIDEST
-    while level > 3 * last:
-        yield level
-        level /= 8
-    yield last
+_WIDEST, _LONG_TABLE = 0.1, 1e-4  # shares of the range of a kink's argument
+_NARROWEST = 1e-7  # share of its size, below which rounding error blurs the slope
 
 
 def widest(grid: Grid, point: Point, sizes: Array) -> Array:
-    if not grid.model.switches:
-        return np.zeros(0)
-    return WIDEST * _survey(grid, point, sizes)[1]
+    return _WIDEST * _survey(grid, point, sizes)[1] if grid.model.switches else np.zeros(0)
 
 
-def widths(grid: Grid, point: Point, sizes: Array, level: float) -> tuple[Array, bool]:
-    """The widths at a level, and whether `point` stays clear of every kink and jump, so that none needs any."""
-    arguments, ranges = _survey(grid, point, sizes)
+def rounding_at(grid: Grid, point: Point, sizes: Array, is_solution: bool) -> Rounding:
+    """What a solution stays clear of needs no rounding, and at rest no error of the grid excuses any."""
     switches = grid.model.switches
+    if not switches:
+        return Rounding(np.zeros(0), np.zeros(0))
+    arguments, ranges, reach = _survey(grid, point, sizes)
     is_jump, is_table = np.array([s.is_jump for s in switches]), np.array([s.table is not None for s in switches])
-    wanted = ranges * np.where(is_jump, max(level, min(1.5 / grid.N, WIDEST)), level)
+    rests = is_solution and (np.ptp(arguments, axis=1) < 1e-9 * ranges).all()
+    kink = 0.0 if rests else 0.03 / max(grid.N, 100) ** 2
+    if not (is_solution or grid.model.has_objective):
+        kink = _WIDEST  # without a cost there is no barrier to narrow it
+    widths = ranges * np.where(is_jump, min(1.5 / grid.N, _WIDEST), np.where(is_table, max(kink, _LONG_TABLE), kink))
+    widths = np.maximum(widths, _NARROWEST * np.maximum(reach, ranges))
     clearance = np.maximum(arguments.min(axis=1), -arguments.max(axis=1))
-    is_clear = (clearance > 3 * wanted) & ~is_table
-    return np.where(is_clear, clearance * np.where(is_jump, 0.05, 1e-8), wanted), bool(is_clear.all())
+    is_clear = (clearance > np.maximum(3 * widths, 1e-3 * ranges)) & ~is_table & is_solution
+    return Rounding(np.where(is_clear, clearance * np.where(is_jump, 0.05, 1e-8), widths), _WIDEST * ranges)
 
 
-def _survey(grid: Grid, point: Point, sizes: Array) -> tuple[Array, Array]:
-    """Each switch's argument at the nodes, and its range: along the path, or else as the unknowns vary."""
+def _survey(grid: Grid, point: Point, sizes: Array) -> tuple[Array, Array, Array]:
+    """Each switch's argument at the nodes, its range, and its reach as the unknowns vary by their sizes."""
     model, count = grid.model, grid.model.variable_count
-    sharp = np.full(len(model.switches), 1e-100)
-    arguments = model.switch_arguments(grid.arguments(point.variables, point.scalars, sharp))
+    at = grid.arguments(point.variables, point.scalars, np.full(len(model.switches), 1e-100))
     shifts = sizes * (0.3 + 0.4 * np.cos(np.arange(sizes.size)) ** 2)  # uneven, so that x - y moves too
-    moved = model.switch_arguments(
-        grid.arguments(point.variables + shifts[:count, None], point.scalars + shifts[count:], sharp)
-    )
-    reach, spread = np.nan_to_num(np.abs(moved - arguments)).max(axis=1), np.nan_to_num(np.ptp(arguments, axis=1))
+    moved = at._replace(variables=point.variables + shifts[:count, None], scalars=point.scalars + shifts[count:])
+    arguments = model.switch_arguments(at)
+    reach = np.nan_to_num(np.abs(model.switch_arguments(moved) - arguments)).max(axis=1)
+    spread = np.nan_to_num(np.ptp(arguments, axis=1))
     ranges = np.where(spread > 1e-2 * reach, spread, reach)
-    return arguments, np.where(ranges > 0, ranges, 1.0)
+    return arguments, np.where(ranges > 0, ranges, 1.0), reach

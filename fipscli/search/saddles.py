@@ -5,7 +5,6 @@ import numpy as np
 from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.descent import NEAR_BARRIER, descend, is_better
-from fipscli.search.frequency import function_weights
 from fipscli.search.guess import defined_near
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
@@ -41,6 +40,6 @@ def is_convex(solution: Solution) -> bool:
     if not nlp.model.is_quadratic or solution.point.multipliers is None:
         return False
     sizes = nlp.scaling.unknowns
-    blocks = nlp.model.hessians(nlp.arguments(solution.iterate.z), function_weights(solution)) * np.outer(sizes, sizes)
+    blocks = nlp.model.hessians(nlp.arguments(solution.iterate.z), solution.weights) * np.outer(sizes, sizes)
     blocks = blocks[:1] if (blocks == blocks[0]).all() else blocks
     return bool(np.linalg.eigvalsh(blocks).min() >= -1e-13 * nlp.scaling.objective)

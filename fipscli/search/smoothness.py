@@ -4,9 +4,10 @@ import numpy as np
 
 from fipscli.arrays import largest
 from fipscli.fourier.interpolation import nodes
-from fipscli.fourier.spectrum import tail
+from fipscli.fourier.spectrum import tail, zigzags
 from fipscli.nlp.solution import Solution
 from fipscli.problem.problem import JUMP, KINK
+from fipscli.search.phase import ramp_matters
 from fipscli.search.task import Task
 
 _PROBES = 2048
@@ -16,6 +17,20 @@ def relative_tail(solution: Solution) -> float:
     """The largest top Fourier coefficient of any variable, as a share of that variable's size."""
     sizes = solution.nlp.scaling.unknowns[: solution.nlp.model.variable_count]
     return largest(tail(solution.point.periodic_part()) / sizes)
+
+
+def whole_tail(task: Task, solution: Solution) -> float:
+    """The same for all that the grid must resolve: the variables, the model's functions and the forcing."""
+    scaling = solution.nlp.scaling
+    functions = largest(tail(solution.values) / np.append(scaling.objective, scaling.rows))
+    return max(relative_tail(solution), functions, task.forcing_beyond(solution.N - 2))
+
+
+def chattering_controls(solution: Solution) -> list[int]:
+    """The indices, among the variables, of the controls that swing from node to node over much of the period."""
+    model, sizes = solution.nlp.model, solution.nlp.scaling.unknowns
+    shares = zigzags(solution.point.variables, 0.2 * sizes[: model.variable_count, None]).mean(axis=1)
+    return [index for index in range(model.state_count, model.variable_count) if shares[index] > 0.15]
 
 
 def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
@@ -38,11 +53,15 @@ def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
     if model.switches:
         at = nlp.arguments(solution.iterate.z)
         for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=True):
-            is_met = switch.table is not None or (argument.min() < 10 * width and argument.max() > -10 * width)
-            if is_met and np.ptp(argument) > 1e-9 * largest(argument):
+            corners = np.zeros(1) if switch.table is None else problem.tables[switch.table].x
+            wraps = switch.table is not None and problem.tables[switch.table].period is not None
+            if wraps or ((corners > argument.min() - 10 * width) & (corners < argument.max() + 10 * width)).any():
                 causes.append(f"{switch.formula} has a {'jump' if switch.is_jump else 'kink'}")
     if not model.is_time_invariant and _has_rough_forcing(task, solution):
         causes.append("the forcing has kinks or jumps")
+    has_ramp = solution.point.advance.any() and not (task.is_paper or model.structure.uses_at())
+    if has_ramp and ramp_matters(nlp.grid, solution.point, nlp.scaling.unknowns):
+        causes.append("an expression changes with a state's advance, and so jumps at the end of the period")
     if model.pins_a_time and _has_impulse(solution):
         causes.append("a condition at one time makes the costate jump")
     if task.is_paper and largest(solution.point.advance - nlp.grid.advance(solution.point.scalars)) > 0:

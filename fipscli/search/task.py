@@ -31,6 +31,7 @@ class Task:
         self.is_paper = settings.formulation == "paper"
         self.deadline = time.monotonic() + (settings.time_limit or math.inf)
         self.iterations: Counter[str] = Counter()
+        self.calmed: tuple[int, ...] = ()  # the controls in which zigzag is penalised
         self._grids: dict[int, Grid] = {}
 
     @property

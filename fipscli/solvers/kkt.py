@@ -14,6 +14,8 @@ RIGID = 1e25  # a diagonal entry that holds its unknown still
 LEAST_SHIFT = 1e-11  # always added to d, so that a flat direction is harmless
 LEAST_SLACK = 1e-13  # always added to c, so that a redundant row is harmless
 
+_DENSE_IS_FASTER, _DENSE_FOR_INERTIA, _DENSE_AS_LAST_RESORT = 600, 1500, 4000  # orders of the system
+
 
 class KKT(Protocol):
     knows_inertia: bool
@@ -25,5 +27,30 @@ class KKT(Protocol):
         """[dz, dy], to a relative residual of `tolerance` or better."""
 
 
-def choose_kkt(nlp: NLP) -> KKT:
-    return DenseKKT(nlp)
+def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
+    """Far from a solution of a nonlinear problem, the inertia is worth a slower factorisation."""
+    limit = _DENSE_FOR_INERTIA if is_far and not nlp.model.is_quadratic else _DENSE_IS_FASTER
+    return DenseKKT(nlp) if nlp.size + nlp.row_count <= limit or nlp.N < 8 else _KrylovThenDense(nlp)
+
+
+class _KrylovThenDense:
+    """Matrix-free for as long as GMRES converges, and after that dense if the system is not too large."""
+
+    def __init__(self, nlp: NLP) -> None:
+        from fipscli.solvers.kkt_krylov import KrylovKKT
+
+        self._nlp, self.knows_inertia = nlp, False
+        self._krylov = KrylovKKT(nlp)
+        self._current: KKT = self._krylov
+
+    def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
+        self._system, self.knows_inertia = (derivatives, d, c), self._current.knows_inertia
+        return self._current.factor(derivatives, d, c)
+
+    def solve(self, right: Array, tolerance: float) -> Array:
+        solution = self._current.solve(right, tolerance)
+        if self._current is self._krylov and self._krylov.has_failed and right.size <= _DENSE_AS_LAST_RESORT:
+            self._current = DenseKKT(self._nlp)
+            self._current.factor(*self._system)
+            return self._current.solve(right, tolerance)
+        return solution

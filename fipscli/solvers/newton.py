@@ -15,7 +15,8 @@ from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, KKT_TOLERANCE, multiplie
 from fipscli.solvers.barrier import Barrier, step_to_boundary
 from fipscli.solvers.filter import Filter
 from fipscli.solvers.interface import DIVERGED, Attempt, Request, Stop
-from fipscli.solvers.kkt import choose_kkt
+from fipscli.solvers.kinks import KinkSlopes
+from fipscli.solvers.kkt import KKT, choose_kkt
 from fipscli.solvers.newton_start import centred_start
 from fipscli.solvers.restoration import restore
 
@@ -28,7 +29,7 @@ _HUGE_MULTIPLIER_STEP = 1e8
 def solve_newton(nlp: NLP, start: Iterate, request: Request) -> Attempt:
     if not nlp.model.has_objective:
         return restore(nlp, choose_kkt(nlp), start.z, request, target=0.0)
-    return _Newton(nlp, request).run(start)
+    return _Newton(nlp, request, choose_kkt(nlp, is_far=start.y is None)).run(start)
 
 
 class _Step(NamedTuple):
@@ -39,9 +40,9 @@ class _Step(NamedTuple):
 
 
 class _Newton:
-    def __init__(self, nlp: NLP, request: Request) -> None:
+    def __init__(self, nlp: NLP, request: Request, kkt: KKT) -> None:
         self.nlp, self.request = nlp, request
-        self.kkt, self.barrier = choose_kkt(nlp), Barrier(nlp)
+        self.kkt, self.barrier = kkt, Barrier(nlp)
         self.target = min(max(request.tolerance / 100, 1e-13), FEASIBILITY_TOLERANCE)
         self.iterations = 0
         self.shift, self.last_shift = np.inf, 0.0  # of the Hessian, to correct the inertia
@@ -50,7 +51,7 @@ class _Newton:
         mu = self.request.barrier
         for _ in range(_MOST_RESTORATIONS):
             self.z, self.y, self.gaps, self.duals, self.mu = centred_start(self.nlp, self.barrier, self.kkt, start, mu)
-            self.objective, self.rows = self.nlp.evaluate(self.z)
+            self._round_kinks()
             stop = self._descend()
             violation = largest(violations(self.nlp, self.rows))
             if stop is not Stop.STALLED or violation <= FEASIBILITY_TOLERANCE:
@@ -64,16 +65,21 @@ class _Newton:
         return Attempt(self._iterate(), stop, self.iterations, is_minimum)
 
     def _descend(self) -> Stop:
-        nlp, request = self.nlp, self.request
+        request = self.request
         self.filter = Filter(self._measures(self.objective, self.rows, self.gaps)[0])
         best, since_best, short_steps, length = np.inf, 0, 0, 0.0
+        kinks = KinkSlopes()
         self.shift, last_error, last_objective = np.inf, np.inf, self.objective
         while True:
-            derivatives = nlp.derivatives(self.z, self.y)
+            nlp, mu = self.nlp, self.mu
+            derivatives = nlp.derivatives(self.z, self.y, slopes=kinks.follow(nlp, self.z))
             self.gradient = derivatives.gradient + nlp.transposed_product(derivatives, self.y)
             self.residual = self._with_slacks(self.rows, self.gaps)
             violation = largest(self.residual)
             error, is_last = self._update_barrier(violation)
+            if self.mu < mu and (nlp.widths > nlp.rounding.final).any():
+                self._round_kinks()
+                continue
             if request.log:
                 more = f"error {error:.1e}  barrier {self.mu:.0e}  shift {self.shift:.0e}  step {length:.1e}"
                 request.note("newton", nlp, self.iterations, self.objective, violation, more)
@@ -83,6 +89,8 @@ class _Newton:
             is_adequate = error <= KKT_TOLERANCE / 10 and violation <= FEASIBILITY_TOLERANCE / 2
             # Where the curvature is slight, a small gradient may still be far from the minimum.
             creeps = error > last_error / 10 and abs(self.objective - last_objective) > self._objective_tolerance()
+            # And under a large multiplier, a small residual may still move the objective.
+            creeps |= error < last_error / 2 and abs(self.y @ self.residual) > 10 * self._objective_tolerance()
             last_error, last_objective = error, self.objective
             if is_last and not creeps and (error <= self.target or (is_adequate and since_best >= 3)):
                 self._close_rows(violation)
@@ -92,12 +100,16 @@ class _Newton:
             if self.iterations >= request.iterations or request.is_late:
                 return Stop.TIME if request.is_late else Stop.ITERATIONS
             self.iterations += 1
-            self.accuracy = min(max(error, 1e-8), 1e-3)
+            self.accuracy = min(max(error, self.target / 3 / error, 1e-8), 1e-3)
             step = self._newton_step(derivatives)
             length = 0.0 if step is None else self._line_search(derivatives, step, error)
             short_steps = short_steps + 1 if length < 2e-3 else 0
             if length == 0 or short_steps >= (6 if violation > KKT_TOLERANCE else 20):
                 return Stop.STALLED
+
+    def _round_kinks(self) -> None:
+        self.nlp = self.nlp.rounded_for(self.mu)
+        self.objective, self.rows = self.nlp.evaluate(self.z)
 
     def _objective_tolerance(self) -> float:
         return self.request.tolerance * abs(self.objective) / 30 + _LEAST_BARRIER * self.nlp.N
@@ -106,17 +118,21 @@ class _Newton:
         """Lowers mu while its problem is solved. Returns the error, and whether mu is as low as it need be."""
         barrier, split = self.barrier, self.barrier.split
         size = multiplier_size(self.y)
-        if not barrier.count:
+        is_rounded = bool((self.nlp.widths > self.nlp.rounding.final).any())
+        if not (barrier.count or is_rounded):
             return max(largest(self._free(self.gradient)) / size, violation), True
         # mu is the error that each active constraint leaves in the objective.
-        least = min(max(self._objective_tolerance() / barrier.count, _LEAST_BARRIER), self.target)
+        least = min(max(self._objective_tolerance() / max(barrier.count, 1), _LEAST_BARRIER), self.target)
+        least = min(least, _LEAST_BARRIER * 100) if is_rounded else least
         pull = barrier.signs * (self.duals - self.mu * barrier.damping)[:split]
         error = max(largest(self._free(self.gradient - barrier.spread(pull))) / size, violation)
         products = self.gaps * self.duals
         while self.mu > 2 * least and max(error, largest(products - self.mu) / size) <= max(10 * self.mu, self.target):
-            self.mu = max(least, min(0.2 * self.mu, self.mu**1.5))
+            self.mu = max(least, 0.15 * self.mu if is_rounded else min(0.2 * self.mu, self.mu**1.5))
             self.filter.clear()
-        largest_product = float(products.max())
+            if is_rounded:
+                break
+        largest_product = largest(products)
         return max(error, largest_product / size / 2), self.mu <= 2 * least and largest_product <= 100 * self.mu
 
     def _newton_step(self, derivatives: Derivatives) -> _Step | None:
@@ -130,6 +146,9 @@ class _Newton:
             if slack < 1e-4 and (excess < 0 or (step and not largest(step.y) < self._huge_step(shift))):
                 slack = max(slack * 100, 1e-8)
                 continue
+            if step and shift < 1 and self._is_wild(step):
+                shift = min(max(shift, 1e-4) * 10, 1.0)
+                continue
             if step and (self.kkt.knows_inertia or self._curves_upwards(derivatives, step, d + shift, c)):
                 self.shift, self.last_shift = shift, shift or self.last_shift
                 return step
@@ -138,6 +157,11 @@ class _Newton:
             else:
                 shift = max(self.last_shift / 3, FLAT / 100) if self.last_shift else min(1e-4, self.accuracy)
         return None
+
+    def _is_wild(self, step: _Step) -> bool:
+        """Off the constraints, a flat direction can seem to promise a great deal, and never be undone."""
+        is_off = not self.nlp.model.has_linear_rows and largest(self.residual) > 1e-4
+        return is_off and largest(step.z) > 10 * max(1.0, largest(self.z))
 
     def _huge_step(self, shift: float) -> float:
         return _HUGE_MULTIPLIER_STEP * max(1.0, largest(self.gradient), shift)

@@ -51,7 +51,7 @@ def with_multipliers(nlp: NLP, kkt: KKT, z: Array) -> Iterate:
 
 
 def _warm_start(nlp: NLP, barrier: Barrier, z: Array, y: Array, bounds: Array, mu: float | None) -> Start:
-    if not barrier.count:
+    if not barrier.count and not nlp.model.switches:
         return barrier.inside(z, 0.0), y, np.zeros(0), np.zeros(0), 0.0
     z = barrier.inside(z, 0.0)
     rows = nlp.evaluate(z)[1]
@@ -62,7 +62,7 @@ def _warm_start(nlp: NLP, barrier: Barrier, z: Array, y: Array, bounds: Array, m
         stationarity[barrier.fixed] = 0
         error = np.sqrt((np.sum(violations(nlp, rows) ** 2) + np.sum(stationarity**2)) / nlp.size)
         products = np.abs(np.minimum(barrier.gaps(z, rows), 1) * barrier.duals(y, bounds))
-        mu = float(np.clip(np.nan_to_num(max(error**2, products.mean()), nan=1.0), 1e-14, 1e-3))
+        mu = float(np.clip(np.nan_to_num(max(error**2, products.sum() / max(products.size, 1)), nan=1.0), 1e-14, 1e-3))
     root = np.sqrt(mu)
     z = barrier.inside(z, mu / np.maximum(np.abs(bounds), root))
     gaps, duals = barrier.gaps(z, nlp.evaluate(z)[1]), barrier.duals(y, bounds)

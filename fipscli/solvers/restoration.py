@@ -24,7 +24,9 @@ def restore(nlp: NLP, kkt: KKT, z: Array, request: Request, target: float) -> At
     for iteration in range(request.iterations):
         violation = largest(excess)
         request.note("feasibility", nlp, iteration, 0.0, violation)
-        if violation <= target or (violation < 1e-3 * FEASIBILITY_TOLERANCE and iteration and _slow(history, 1, 0.9)):
+        if violation <= max(target, 1e-16 * nlp.N) or (
+            violation < 1e-3 * FEASIBILITY_TOLERANCE and iteration and _slow(history, 1, 0.9)
+        ):
             return Attempt(Iterate(z), Stop.CONVERGED, iteration)
         if request.is_late or largest(z) > DIVERGED or _slow(history, _WINDOW, _LEAST_GAIN):
             stop = Stop.TIME if request.is_late else Stop.INFEASIBLE

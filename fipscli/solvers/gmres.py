@@ -1,0 +1,46 @@
+"""GMRES (Saad and Schultz, 1986), orthogonalised by matrix products. SciPy's loops over its basis in Python,
+which here would cost more than the preconditioner does."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from fipscli.arrays import Array
+
+COUNTS = []
+
+
+def gmres(operator: Callable[[Array], Array], right: Array, target: float, most: int) -> tuple[Array, float]:
+    """A solution, and the norm of its residual, which is at most `target` unless `most` iterations run out."""
+    residuals = [float(np.linalg.norm(right))]
+    if not residuals[0] > target:
+        return np.zeros_like(right), residuals[0]
+    basis, triangle = np.empty((most + 1, right.size)), np.zeros((most, most))  # pages are taken only as they fill
+    basis[0] = right / residuals[0]
+    rotations: list[tuple[float, float]] = []
+    for count in range(1, most + 1):
+        vector, known = operator(basis[count - 1]), basis[:count]
+        before = math.sqrt(vector @ vector)
+        projections = known @ vector
+        vector -= projections @ known
+        if (norm := math.sqrt(vector @ vector)) < 1e-3 * before:  # cancellation: once more
+            again = known @ vector
+            vector, projections = vector - again @ known, projections + again
+            norm = math.sqrt(vector @ vector)
+        column = projections.tolist()
+        for i, (cos, sin) in enumerate(rotations):
+            column[i], column[i + 1] = cos * column[i] + sin * column[i + 1], cos * column[i + 1] - sin * column[i]
+        if not (length := math.hypot(column[-1], norm)) > 0:
+            return np.zeros_like(right), math.inf
+        cos, sin = column[-1] / length, norm / length
+        rotations.append((cos, sin))
+        triangle[:count, count - 1] = [*column[:-1], length]
+        residuals[-1:] = cos * residuals[-1], -sin * residuals[-1]
+        if abs(residuals[-1]) <= target or norm == 0:
+            break
+        basis[count] = vector / norm
+    COUNTS.append(count)
+    weights = solve_triangular(triangle[:count, :count], np.array(residuals[:-1]), check_finite=False)
+    return weights @ basis[:count], abs(residuals[-1])
