@@ -15,7 +15,7 @@ from fipscli.analysis.violation import constraint_violation
 from fipscli.arrays import Array
 from fipscli.problem.errors import Notice
 from fipscli.search.descent import noise
-from fipscli.search.refine import Refined
+from fipscli.search.refine import SADDLE_TEST_ORDER, Refined
 from fipscli.search.saddles import is_convex
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
@@ -69,12 +69,15 @@ class _Checker:
     def second_order(self) -> None:
         if not self._task.model.has_objective:
             raise NotChecked("the problem has no cost")
-        tested = next(filter(Curvature.can_test, (self._solution, *self._refined.coarser[::-1])), None)
+        testable = list(filter(Curvature.can_test, (self._solution, *self._refined.coarser[::-1])))
+        # On a fine grid a switch between two nodes can be a saddle worth less than the grid's error, and is left so.
+        searched = [s for s in testable if not self._refined.roughness or self._task.order(s.N) <= SADDLE_TEST_ORDER]
+        tested = next(iter(searched or testable[::-1]), None)
         if tested is None:
             convex = "; the problem is convex, so this is no saddle" if is_convex(self._solution) else ""
             raise NotChecked(f"the grid is too large for the test{convex}")
-        self.found.measures["second_order"] = verdict = Curvature(tested).verdict()
-        self.found.measures["second_order_N"] = tested.N
+        verdict = Curvature(tested).verdict()
+        self.found.measures |= {"second_order": verdict, "second_order_N": tested.N}
         if verdict == "saddle":
             self._warn("saddle", "This is a saddle, not a minimum, and no way off it was found. Try --starts 8.")
 

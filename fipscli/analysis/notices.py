@@ -21,7 +21,7 @@ from fipscli.search.task import Task
 def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator[Notice]:
     yield from _closure(task, refined)
     yield from _resolution(task, refined)
-    if not refined.is_resolved or task.calmed:
+    if not refined.is_resolved or task.calmed or task.faster_is_better:
         yield from _chattering(task, refined)
     if not task.model.is_time_invariant:
         yield from _forcing(task, trajectory)
@@ -75,7 +75,13 @@ def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
             f"The grid's own optimum has {calmed} zigzag from node to node, so a small cost on zigzag was added. It is "
             "left out of the objective, fades as N grows, and spreads each switch over a few nodes.",
         )
-    if names := [variables[index].name for index in chattering_controls(refined.solution)]:
+    if task.faster_is_better:
+        yield Notice(
+            "chattering",
+            "Each further cycle in the period does better still, so the true optimum switches infinitely fast, and this "
+            "answer is one with few cycles. Add a cost on the controls' rates, or shorten the period.",
+        )
+    elif names := [variables[index].name for index in chattering_controls(refined.solution)]:
         yield Notice(
             "chattering",
             f"{', '.join(names)} swings from node to node, so only its local average can be trusted. Add a small "
@@ -86,7 +92,8 @@ def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
 def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
     problem, names = task.problem, task.problem.names
     phases = nodes(61) + 0.00618  # off the round numbers at which jumps tend to lie
-    variables = trajectory.variables(phases)
+    # Off the solution too, where a constraint or a cost may be exactly zero.
+    variables = trajectory.variables(phases) + 0.01 * trajectory.sizes[:, None] * np.cos(np.arange(phases.size))
     now = trajectory.evaluator(phases, variables)
     later = trajectory.evaluator(phases + 1, variables + trajectory.point.ramps(np.ones(1)))
 

@@ -15,7 +15,7 @@ from fipscli.search.rest import solve_steady
 from fipscli.search.saddles import is_convex, leave_saddles
 from fipscli.search.task import Task
 
-_RANDOM_STARTS = 3
+_RANDOM_STARTS = 2
 
 
 def best_steady_state(given: Task, near: Point | None = None) -> Solution:
@@ -33,7 +33,11 @@ def best_steady_state(given: Task, near: Point | None = None) -> Solution:
 
 def _search(task: Task, near: Point | None) -> Solution:
     first, random = first_point(task, 1), np.random.default_rng(0)
-    starts = [first, *([replace(near, advance=task.grid(1).advance(near.scalars))] if near else [])]
+    starts = [
+        first,
+        replace(first, variables=-first.variables),
+        *([replace(near, advance=task.grid(1).advance(near.scalars))] if near else []),
+    ]
     best: Solution | None = None
     for index in range(len(starts) + _RANDOM_STARTS):
         start = starts[index] if index < len(starts) else random_point(task, first, random, cycles=1)

@@ -1,5 +1,6 @@
 """fips examples"""
 
+import json
 import re
 from importlib.resources import files
 
@@ -25,9 +26,14 @@ def command(name: str | None) -> None:
             description = re.search(r"^description: (.*)", text, re.MULTILINE)
             click.echo(f"{stem:<24}{description[1] if description else ''}")
     elif (stem := name.removesuffix(".yaml")) in texts:
-        click.echo(texts[stem], nl=False)
+        # A table's file is named in full, so that the text works from any folder.
+        click.echo(re.sub(r"file: ([\w.-]+)", _with_full_path, texts[stem]), nl=False)
     else:
         raise InputError(f"there is no example {quoted(name)}", mend=suggest(name, texts, "examples"))
+
+
+def _with_full_path(entry: re.Match[str]) -> str:
+    return f"file: {json.dumps(str(files('fipscli.gallery') / entry[1]), ensure_ascii=False)}"
 
 
 def _texts() -> dict[str, str]:

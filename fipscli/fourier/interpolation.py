@@ -25,7 +25,7 @@ def coefficients(values: Array) -> Array:
 
 def synthesize(series: Array, count: int) -> Array:
     """The series Re sum_k c_k exp(2 pi i k phase) at `count` nodes, by FFT."""
-    stride = 2 * series.shape[-1] // (count + 2) + 1  # a grid on which no mode aliases
+    stride = max(1, -(-2 * (series.shape[-1] - 1) // count))  # a grid on which no mode aliases
     spectrum = series * (count * stride / 2)
     spectrum[..., 0] *= 2
     if 2 * (series.shape[-1] - 1) == count * stride:

@@ -51,7 +51,7 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
     elif "all" not in fields["not_checked"]:
         verdicts.append("not simulated")
     if fields["floquet"]:
-        verdicts.append("stable in open loop" if fields["floquet"]["stable"] else "needs feedback to hold")
+        verdicts.append("stable in open loop" if fields["floquet"]["stable"] else "not stable in open loop")
     yield "checks", "; ".join(filter(None, verdicts)) or "not made"
     if fields["steady_state"]:
         yield "cycling", _cycling(fields)

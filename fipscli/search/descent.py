@@ -21,7 +21,7 @@ from fipscli.solvers.newton_start import with_multipliers
 from fipscli.solvers.registry import find_solver
 
 NEAR_BARRIER = 1e-4
-_RESCALINGS = 5
+_RESCALINGS, _RUNAWAY = 5, 1e12
 _DENSE_SOLVER_UNKNOWNS = 320  # beyond this, SciPy's solvers leave a finer grid to Newton steps
 _FINISHING_STEPS = 150
 _OTHERS_BARRIER = 3e-3  # sets how widely kinks are rounded for the other solvers
@@ -55,7 +55,11 @@ def descend(
         rounding = rounding_at(grid, start, scaling.unknowns, is_solution=True)
         if scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():
             return solution
-    return replace(solution, status=Status.NOT_CONVERGED, cause="the size of the answer keeps changing")
+        if solution.residuals.violation < 1e-6 and (scaling.unknowns > _RUNAWAY * task.expected).any():
+            return replace(solution, status=Status.UNBOUNDED)
+    return replace(
+        solution, status=Status.NOT_CONVERGED, cause="the answer keeps changing in size, as if no best one exists"
+    )
 
 
 def _scaling_at(task: Task, grid: Grid, point: Point, is_guess: bool = False) -> Scaling:

@@ -16,6 +16,7 @@ from fipscli.search.phase import in_standard_phase
 from fipscli.search.rest import cycle_starts, solve_steady
 from fipscli.search.saddles import is_convex, leave_saddles
 from fipscli.search.simulated import simulated_point
+from fipscli.search.smoothness import is_suspect
 from fipscli.search.task import Task
 from fipscli.solvers.interface import Request
 from fipscli.solvers.kkt import choose_kkt
@@ -32,11 +33,15 @@ def explore(task: Task, initial: Point | None = None) -> Solution:
         if restarted.is_solved:
             return _improve(task, initial, restarted)
     solution = _search(task, first_point(task, task.first_grid))
-    # A grid may be too coarse to have a solution at all.
+    # A grid may be too coarse to have a solution at all, or have one in the wrong basin.
     finer = task.allowed(3 * task.first_grid)
-    if _is_open(task, solution) and finer > task.first_grid:
-        start = first_point(task, finer)
-        return descend(task, start) if solution.status is Status.INFEASIBLE else _search(task, start, persist=False)
+    if finer <= solution.N or task.is_late:
+        return solution
+    if _is_open(task, solution):
+        return _search(task, first_point(task, finer), persist=False)
+    if solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution):
+        carried = descend(task, solution.point.on_grid(finer, is_smooth=False))
+        return _better(_search(task, first_point(task, finer), persist=False), carried)
     return solution
 
 

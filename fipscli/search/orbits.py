@@ -12,6 +12,7 @@ from fipscli.search.descent import descend, is_at_rest, is_better
 from fipscli.search.guess import defined_near, random_point
 from fipscli.search.phase import in_standard_phase
 from fipscli.search.simulated import simulated_point
+from fipscli.search.smoothness import is_suspect
 from fipscli.search.task import Task
 
 _RANDOM_STARTS = 4
@@ -20,14 +21,19 @@ _NEARLY_CONSISTENT = 1e-2
 
 def find_orbit(task: Task, start: Point) -> Solution:
     best: Solution | None = None
+    suspect: Solution | None = None
     for point in _starts(task, start):
         solution = _close(task, point)
         if solution.is_solved and not has_collapsed(task, solution):
-            return solution
+            if not is_suspect(solution) or _finer(task, solution.N) == solution.N:
+                return solution
+            suspect = suspect or solution
         best = solution if is_better(solution, best) else best
         if task.is_late:
             break
     assert best is not None
+    if suspect:
+        return suspect
     if best.is_solved and task.model.period_index is not None:
         cause = "every start collapsed to a point, an equilibrium, which has no period"
         return replace(best, status=Status.NOT_CONVERGED, cause=cause)

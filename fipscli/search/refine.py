@@ -10,13 +10,13 @@ from fipscli.nlp.solution import Solution, Status
 from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend, noise
 from fipscli.search.guess import defined_near, first_point
 from fipscli.search.saddles import leave_saddles
-from fipscli.search.smoothness import causes_of_roughness, chattering_controls, relative_tail, whole_tail
+from fipscli.search.smoothness import causes_of_roughness, chattering_controls, relative_tail, switches_met, whole_tail
 from fipscli.search.task import Task
 
 _EXACT_TAIL = 1e-11
 _SMOOTH_MAX_N, _SMOOTH_ORDER = 4400, 40_000
 _ROUGH_MAX_N, _ROUGH_ORDER = 700, 2600
-_SADDLE_TEST_ORDER, _CALMING_FROM = 700, 80
+SADDLE_TEST_ORDER, _CALMING_FROM = 700, 80
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _on_grid(task: Task, coarse: Refined, count: int, solver: str | None = None)
         )
     if solution.status in (Status.NOT_CONVERGED, Status.INFEASIBLE) and not task.is_late:
         solution = descend(task, first_point(task, count), solver=solver)
-    return leave_saddles(task, solution) if task.order(count) <= _SADDLE_TEST_ORDER else solution
+    return leave_saddles(task, solution) if task.order(count) <= SADDLE_TEST_ORDER else solution
 
 
 def _quantities(task: Task, solution: Solution) -> Array:
@@ -113,7 +113,9 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
     is_resolved = relative_tail(solution) <= np.sqrt(tolerance) and task.forcing_beyond(solution.N) <= 10 * np.sqrt(
         tolerance
     )
-    return Refined(solution, changes + floors, is_accurate and is_resolved, roughness)
+    # A jump that is spread over a cell looks resolved on any grid.
+    is_blurred = any(switch.is_jump for switch in switches_met(solution))
+    return Refined(solution, changes + floors, is_accurate and is_resolved and not is_blurred, roughness)
 
 
 def _assess(task: Task, ladder: list[Solution]) -> Refined:
@@ -126,7 +128,7 @@ def _assess(task: Task, ladder: list[Solution]) -> Refined:
     changes = None
     if len(ladder) > 1:
         steps = np.abs(np.diff([_quantities(task, level) for level in ladder[-3:]], axis=0))
-        changes = steps[-1]
+        changes = steps[-1] / max(solution.N / ladder[-2].N - 1, 1)  # what would be left at first order
         if roughness or task.forcing_beyond(ladder[-2].N) > _EXACT_TAIL:
             # Convergence is erratic, and two grids can agree by chance.
             changes = np.maximum(changes, steps[0] * (ladder[-2].N / solution.N) ** (2 if roughness else 6))

@@ -41,9 +41,9 @@ def cycle_starts(task: Task, rest: Solution, N: int) -> Iterator[Point]:
         helpful = helpful[((curvatures <= padded[:-2]) & (curvatures < padded[2:]))[helpful]]
     ranked = helpful[np.argsort(-gains[helpful], kind="stable")]
     if cycles[ranked[0]] == cycles.max() > 4:
-        ranked = helpful  # faster is always better, and there is no best: keep to the slowest
+        task.faster_is_better, ranked = True, helpful  # there is no best, so keep to the slowest
     for index in ranked[:_MOST_CANDIDATES]:
-        if index != ranked[0] and gains[index] < 0.2 * gains[ranked[0]]:
+        if gains[ranked[0]] > 0 and gains[index] < 0.2 * gains[ranked[0]]:
             break
         count = max(N, task.allowed(_NODES_PER_CYCLE * int(cycles[index])))
         swing = multiples[index] * amplitudes[index][:, None] * np.exp(2j * np.pi * cycles[index] * nodes(count))

@@ -12,7 +12,7 @@ from fipscli.nlp.point import Point
 from fipscli.search.rounding import widest
 from fipscli.search.task import Task
 
-_PERIODS, _MOST_EVALUATIONS, _SAMPLES = 12, 12_000, 400
+_PERIODS, _MOST_EVALUATIONS, _SAMPLES = 12, 20_000, 400
 
 
 class _GaveUp(Exception):

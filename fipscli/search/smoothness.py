@@ -5,6 +5,7 @@ import numpy as np
 from fipscli.arrays import largest
 from fipscli.fourier.interpolation import nodes
 from fipscli.fourier.spectrum import tail, zigzags
+from fipscli.model.lowering import Switch
 from fipscli.nlp.solution import Solution
 from fipscli.problem.problem import JUMP, KINK
 from fipscli.search.phase import ramp_matters
@@ -17,6 +18,12 @@ def relative_tail(solution: Solution) -> float:
     """The largest top Fourier coefficient of any variable, as a share of that variable's size."""
     sizes = solution.nlp.scaling.unknowns[: solution.nlp.model.variable_count]
     return largest(tail(solution.point.periodic_part()) / sizes)
+
+
+def is_suspect(solution: Solution) -> bool:
+    """Whether the states are so poorly resolved that the solution may exist on this grid alone."""
+    states = solution.nlp.model.state_count
+    return largest(tail(solution.point.periodic_part()[:states]) / solution.nlp.scaling.unknowns[:states]) > 0.02
 
 
 def whole_tail(task: Task, solution: Solution) -> float:
@@ -33,30 +40,32 @@ def chattering_controls(solution: Solution) -> list[int]:
     return [index for index in range(model.state_count, model.variable_count) if shares[index] > 0.15]
 
 
+def switches_met(solution: Solution) -> list[Switch]:
+    """The kinks and jumps that the solution crosses or sits on."""
+    model, tables = solution.nlp.model, solution.nlp.grid.problem.tables
+    if not model.switches:
+        return []
+    at, met = solution.nlp.arguments(solution.iterate.z), []
+    for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=True):
+        corners = np.zeros(1) if switch.table is None else tables[switch.table].x
+        wraps = switch.table is not None and tables[switch.table].period is not None
+        if wraps or ((corners > argument.min() - 10 * width) & (corners < argument.max() + 10 * width)).any():
+            met.append(switch)
+    return met
+
+
 def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
     """What puts a kink or a jump into the solution. Empty if it is smooth."""
-    problem, model, nlp = task.problem, task.model, solution.nlp
-    causes = []
-    if model.structure.bounds:
-        is_free = nlp.grid.lower < nlp.grid.upper
-        for index, (variable, active) in enumerate(zip(problem.variables, solution.active_bounds, strict=True)):
-            z = solution.iterate.z[index * nlp.N : (index + 1) * nlp.N]
-            at_upper = (
-                nlp.upper[index * nlp.N : (index + 1) * nlp.N] - z < z - nlp.lower[index * nlp.N : (index + 1) * nlp.N]
-            )
-            sides = (active * np.where(at_upper & is_free[index], 1, -1))[int(index in nlp.grid.initial) :]
-            if sides.size and np.ptp(sides):
-                causes.append(f"{variable.name} is at a bound for part of the period")
+    model, nlp, values = task.model, solution.nlp, solution.point.variables
+    causes = ["it gains by switching ever faster"] if task.faster_is_better else []
+    is_upper = (nlp.grid.upper - values < values - nlp.grid.lower) & (nlp.grid.lower < nlp.grid.upper)
+    for index, sides in enumerate(solution.active_bounds * np.where(is_upper, 1, -1)):
+        if len(set(sides[int(index in nlp.grid.initial) :].tolist())) > 1:
+            causes.append(f"{task.problem.variables[index].name} is at a bound for part of the period")
     for row, active in zip(model.rows, solution.active_rows, strict=False):
         if active.any() and not active.all():
             causes.append(f"{row.formula} is active for part of the period")
-    if model.switches:
-        at = nlp.arguments(solution.iterate.z)
-        for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=True):
-            corners = np.zeros(1) if switch.table is None else problem.tables[switch.table].x
-            wraps = switch.table is not None and problem.tables[switch.table].period is not None
-            if wraps or ((corners > argument.min() - 10 * width) & (corners < argument.max() + 10 * width)).any():
-                causes.append(f"{switch.formula} has a {'jump' if switch.is_jump else 'kink'}")
+    causes += [f"{switch.formula} has a {'jump' if switch.is_jump else 'kink'}" for switch in switches_met(solution)]
     if not model.is_time_invariant and _has_rough_forcing(task, solution):
         causes.append("the forcing has kinks or jumps")
     has_ramp = solution.point.advance.any() and not (task.is_paper or model.structure.uses_at())

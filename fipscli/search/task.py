@@ -32,6 +32,7 @@ class Task:
         self.deadline = time.monotonic() + (settings.time_limit or math.inf)
         self.iterations: Counter[str] = Counter()
         self.calmed: tuple[int, ...] = ()  # the controls in which zigzag is penalised
+        self.faster_is_better = False  # the more cycles in a period, the lower the cost
         self._grids: dict[int, Grid] = {}
 
     @property
