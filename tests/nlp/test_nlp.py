@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.optimize import minimize
+
+from fipscli.fourier.integration import integration_matrix
+from fipscli.fourier.interpolation import nodes
+from fipscli.nlp.nlp import NLP, PhaseCondition, Rounding
+from fipscli.nlp.scaling import scale_functions
+from fipscli.nlp.signals import sample_with_jumps
+from fipscli.search.guess import first_point
+from fipscli.solvers.kkt_dense import DenseKKT
+from fipscli.solvers.kkt_krylov import KrylovKKT
+from tests.support import read, solve_example, task_for
+
+EVERYTHING = """
+period: {guess: 3}
+parameters: {a: {guess: 0.7}}
+states: {x: {advance: a*T, initial: a^2}, y: {advance: free}, z: {advance: 1}}
+controls: {u: {max: 3*a}}
+dynamics: {x: u*y + sin(t), y: mean(u^2) - y*z, z: a*cos(x)}
+cost: integral(u^2)/(2 + mean(y^2)) + at(x*y, a) + T*z^2
+constraints: [x^2 + u == 2, mean(x*u) <= a]
+"""
+
+
+def built(N, is_paper=False):
+    task = task_for(read(EVERYTHING))
+    with np.errstate(all="ignore"):
+        point = first_point(task, N)
+    scaling = scale_functions(task.grid(N), point, task.expected, np.zeros(0))
+    phase = PhaseCondition(1, np.sin(2 * np.pi * nodes(N)), 0.1)
+    nlp = NLP(task.grid(N), scaling, Rounding(np.zeros(0), np.zeros(0)), is_paper, phase, calmed=(3,))
+    random = np.random.default_rng(N)
+    return nlp, nlp.pack(point).z + 0.1 * random.standard_normal(nlp.size), random.standard_normal(nlp.row_count)
+
+
+@pytest.mark.parametrize("N", (7, 8))
+@pytest.mark.parametrize("is_paper", (False, True))
+def test_derivatives_agree_with_finite_differences(N, is_paper):
+    nlp, z, y = built(N, is_paper)
+
+    def differences(function):
+        return np.array([(function(z + step) - function(z - step)) / 2e-6 for step in 1e-6 * np.eye(nlp.size)]).T
+
+    def lagrangian_gradient(at):
+        derivatives = nlp.derivatives(at, y)
+        return derivatives.gradient + nlp.transposed_product(derivatives, y)
+
+    derivatives = nlp.derivatives(z, y)
+    assert_allclose(derivatives.gradient, differences(lambda at: nlp.evaluate(at)[0]), atol=1e-7)
+    assert_allclose(nlp.dense_jacobian(derivatives), differences(lambda at: nlp.evaluate(at)[1]), atol=1e-7)
+    assert_allclose(nlp.dense_hessian(derivatives), differences(lagrangian_gradient), atol=1e-6)
+
+
+@pytest.mark.parametrize("N", (31, 40))
+def test_both_kkt_solves_agree_with_numpy(N):
+    nlp, z, y = built(N)
+    random, derivatives = np.random.default_rng(0), nlp.derivatives(z, y)
+    d, c = 10 ** random.uniform(1, 9, nlp.size), np.where(nlp.is_inequality, 1.0, 1e-6)
+    jacobian = nlp.dense_jacobian(derivatives)
+    matrix = np.block([[nlp.dense_hessian(derivatives) + np.diag(d), jacobian.T], [jacobian, -np.diag(c)]])
+    right = random.standard_normal(len(matrix))
+    expected = np.linalg.solve(matrix, right)
+    for kkt in (DenseKKT(nlp), KrylovKKT(nlp)):
+        excess = kkt.factor(derivatives, d, c)
+        assert_allclose(kkt.solve(right, 1e-12), expected, atol=1e-7 * np.abs(expected).max())
+        assert not kkt.knows_inertia or excess == np.sum(np.linalg.eigvalsh(matrix) < 0) - nlp.row_count
+
+
+@pytest.mark.parametrize(("formulation", "N"), [("periodic", 11), ("paper", 11), ("paper", 12)])
+def test_the_nlp_is_the_one_written_with_theta(formulation, N):
+    b, period = 0.1, 3.6343132
+    theta = period * integration_matrix(N)
+
+    def cost(z):
+        x1, x2, u = z.reshape(3, N)
+        return np.mean(x1**2 / 2 + x2**4 / 4 - x2**2 / 2 + b * u**2 / 2)
+
+    def rows(z):
+        x, f = z.reshape(3, N)[:2], z.reshape(3, N)[1:]
+        return np.append((x[:, :1] + f @ theta.T - x)[:, 1:], f.mean(axis=1) if formulation == "periodic" else [])
+
+    result = solve_example("oscillator", set={"b": b, "T": period}, N=N, formulation=formulation, checks=False)
+    ours = np.concatenate([result.sample(period * nodes(N))[name] for name in ("x1", "x2", "u")])
+    direct = minimize(cost, ours, method="SLSQP", constraints={"type": "eq", "fun": rows}, options={"ftol": 1e-14})
+    assert np.abs(rows(ours)).max() < 1e-13 or formulation == "paper"
+    assert result.objective == pytest.approx(direct.fun, rel=1e-4 if formulation == "periodic" else 1e-9)
+
+
+@pytest.mark.parametrize("N", (7, 24, 100))
+def test_a_jump_keeps_its_place_on_any_grid(N):
+    def pulse(phases):
+        return np.where((phases >= 0.25) & (phases < 0.263), 5.0, 1.0)
+
+    assert sample_with_jumps(pulse, N).mean() == pytest.approx(1 + 4 * 0.013, rel=1e-9)
+    assert_allclose(sample_with_jumps(lambda s: np.sin(2 * np.pi * s), N), np.sin(2 * np.pi * nodes(N)), atol=1e-10)
