@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, Literal
 
 from fipscli.arrays import Array
 from fipscli.output.folder import prepare_folder
 from fipscli.problem.constants import set_parameters
+from fipscli.problem.errors import InputError
 from fipscli.problem.limits import check_memory
 from fipscli.problem.problem import Problem
 from fipscli.problem.reader import read_file
@@ -35,6 +37,22 @@ class Result:
     def sample(self, times: Any) -> dict[str, Array]:
         """`t`, each state, each control and each definition at `times`, which may lie in any period."""
         return self._whole.trajectory.sample(times)
+
+
+@dataclass(frozen=True)
+class SweepResult:
+    """The outcome of `sweep`. `statuses` counts the points by their status."""
+
+    statuses: dict[str, int]
+    _folder: Path = field(repr=False)
+    _scratch: object = field(repr=False, default=None)  # a temporary folder lives as long as its result
+
+    def reports(self) -> Iterator[dict[str, Any]]:
+        """The report of each point, with `point` added, in grid order."""
+        from fipscli.sweeps.journal import open_journal
+
+        with open_journal(self._folder) as journal:
+            yield from journal.reports()
 
 
 def load(path: PathName) -> Problem:
@@ -75,11 +93,64 @@ def solve(
         prepare_folder(Path(out))
 
     # Only now the numerics, so that bad input is refused at once.
-    from fipscli.output.results import read_restart, result_files, write_result
+    from fipscli.output.results import read_result, restart_from, result_files, write_result
     from fipscli.pipeline import solve_problem
 
-    report = solve_problem(problem, settings, None if init is None else partial(read_restart, Path(init)), log)
+    restart = None if init is None else partial(restart_from, read_result(Path(init), problem))
+    report = solve_problem(problem, settings, restart, log)
     status = report.fields["status"]
     if out is not None:
         write_result(Path(out), result_files(report, samples, plot), is_solved=status == "solved")
     return Result(status, report.fields["objective"], report.fields, report)
+
+
+def sweep(
+    problem: Problem,
+    over: Mapping[str, Sequence[float] | str] | None = None,
+    *,
+    cases: PathName | None = None,
+    jobs: int | Literal["auto"] = 1,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    keep_trajectories: bool = False,
+    check_all: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+    set: Mapping[str, float | str] | None = None,
+    init: PathName | None = None,
+    out: PathName | None = None,
+    samples: int | None = None,
+    plot: bool = True,
+    log: Callable[[str], None] | None = None,
+    **settings: Any,
+) -> SweepResult:
+    """Solves a problem at many points. The arguments are the flags of `fips sweep`, and those of `solve`.
+
+    `over` maps each name to its values, or to their text. `progress` receives the points done and their total.
+    """
+    from fipscli.sweeps.points import GRID, read_points
+
+    problem = set_parameters(problem, set)
+    chosen, points = (
+        choose_settings(problem.options, **settings),
+        read_points(problem, over or {}, Path(cases) if cases else None),
+    )
+    samples = None if samples is None else read_setting("samples", samples)
+    grids = [int(axis.values[:, axis.targets.index(GRID)].max()) for axis in points.axes if GRID in axis.targets]
+    check_memory(problem, replace(chosen, N=grids[0]) if grids else chosen, samples)
+    if grids and settings.get("N") is not None:
+        raise InputError("N is given twice", mend="Leave out -N when sweeping over it.")
+    if (resume and overwrite) or (out is None and (resume or keep_trajectories)):
+        raise InputError("resume and overwrite exclude each other, and resume and keep_trajectories need a folder")
+    scratch = TemporaryDirectory() if out is None else None
+    prepare_folder(folder := Path(scratch.name if scratch else out or ""))
+
+    from fipscli.output.results import read_result
+    from fipscli.sweeps.job import Job
+    from fipscli.sweeps.study import Execution, run_sweep
+
+    stored = None if init is None else read_result(Path(init), problem)
+    names, targets = tuple(points.names), tuple(points.targets)
+    job = Job(problem, chosen, names, targets, check_all or keep_trajectories, keep_trajectories, samples, plot, stored)
+    how = Execution(None if jobs == "auto" else jobs, scheduler, resume, overwrite, progress, log)
+    return SweepResult(dict(run_sweep(job, points, folder, how, write_table=scratch is None)), folder, scratch)

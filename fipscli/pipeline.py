@@ -54,13 +54,13 @@ def run_pi_test(problem: Problem) -> PiTest:
         return pi_test(Task(problem, Model(problem), Settings()))
 
 
-def report_on(task: Task, optima: list[Optimum], seconds: dict[str, float]) -> Report:
+def report_on(task: Task, optima: list[Optimum], seconds: dict[str, float], skip_checks: str = "") -> Report:
+    """`skip_checks` is the reason, if they are to be left out although the settings ask for them."""
     started, refined = time.perf_counter(), optima[0].refined
     is_solved = refined.solution.is_solved
     trajectory = Trajectory(refined.solution, is_smooth=is_solved and not refined.roughness)
     notices = [*task.problem.notices, *(notices_on(task, refined, trajectory) if is_solved else ())]
-    if is_solved and task.settings.checks:
-        found = run_checks(task, refined, trajectory)
-    else:
-        found = Findings(not_checked={"all": "checks were turned off" if is_solved else "there is no solution"})
+    if not (is_solved and task.settings.checks):
+        skip_checks = "checks were turned off" if is_solved else "there is no solution"
+    found = Findings(not_checked={"all": skip_checks}) if skip_checks else run_checks(task, refined, trajectory)
     return build_report(task, optima, trajectory, notices, found, seconds | {"checks": time.perf_counter() - started})

@@ -175,7 +175,8 @@ SMOOTH = {
         values={"period": 6.663286859323},
     ),
     "pendulum, which conserves energy": Known(
-        "period: {guess: 7}\nstates: {a: {initial: 2, guess: 2*cos(2*pi*t/T)}, w: {initial: 0, guess: -sin(2*pi*t/T)}}\n"
+        "period: {guess: 7}\nstates: {a: {initial: 2, guess: 2*cos(2*pi*t/T)}, "
+        "w: {initial: 0, guess: -sin(2*pi*t/T)}}\n"
         "dynamics: {a: w, w: -sin(a)}",
         None,
         values={"period": 4 * ellipk(0.7080734182735712)},  # sin(1)^2
@@ -252,7 +253,8 @@ ROUGH = {
     ),
     "step table of time": Known(
         "period: 24\ntables: {price: {x: [0, 7, 22], y: [1, 3, 1], period: 24, interpolation: step}}\n"
-        "states: {E: {min: 0, max: 10}}\ncontrols: {p: {min: -2, max: 2}}\ndynamics: {E: p}\ncost: integral(price(t)*p)",
+        "states: {E: {min: 0, max: 10}}\ncontrols: {p: {min: -2, max: 2}}\ndynamics: {E: p}\n"
+        "cost: integral(price(t)*p)",
         -20.0,
         2e-3,
     ),

@@ -78,8 +78,8 @@ def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
     if task.faster_is_better:
         yield Notice(
             "chattering",
-            "Each further cycle in the period does better still, so the true optimum switches infinitely fast, and this "
-            "answer is one with few cycles. Add a cost on the controls' rates, or shorten the period.",
+            "Each further cycle in the period does better still, so the true optimum switches infinitely fast, and "
+            "this answer is one with few cycles. Add a cost on the controls' rates, or shorten the period.",
         )
     elif names := [variables[index].name for index in chattering_controls(refined.solution)]:
         yield Notice(

@@ -2,7 +2,7 @@
 
 import math
 import platform
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -15,6 +15,8 @@ from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
 from fipscli.problem.errors import Notice
 from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.problem import Problem
+from fipscli.problem.settings import Settings
 from fipscli.search.diagnosis import explain
 from fipscli.search.optima import Optimum
 from fipscli.search.task import Task
@@ -28,6 +30,7 @@ class Report:
     trajectory: Trajectory
     adfe: Array
     costates: dict[str, Array] | None
+    has_check_warnings: bool
 
 
 def build_report(
@@ -43,12 +46,8 @@ def build_report(
     has_objective = task.model.has_objective and solution.is_solved
     evaluate = Evaluator(problem, solution.nlp.grid.free_values(solution.point.scalars))
     names = [state.name for state in problem.states]
-    solver = max(
-        (name for name in task.iterations if name != "newton"), default="newton", key=task.iterations.__getitem__
-    )
-    solver = (
-        solver if task.settings.solver != "auto" else next((s.solver for s in (*refined.coarser, solution)), solver)
-    )
+    searcher = (*refined.coarser, solution)[0].solver
+    solver = task.settings.solver if task.settings.solver in task.iterations else searcher
     errors = [None] * (1 + len(problem.names.free)) if refined.errors is None else refined.errors
     fields = {
         "format": FORMAT,
@@ -81,14 +80,38 @@ def build_report(
         "optima": [_optimum(task, optimum) for optimum in optima if optimum.refined.solution.is_solved],
         "seconds": seconds,
     }
-    provenance = {
+    published = strict(fields) | {"provenance": _provenance(problem, task.settings)}
+    return Report(published, trajectory, defects, found.costates, bool(found.notices))
+
+
+def without_solution(problem: Problem, settings: Settings, status: str, message: str) -> dict[str, Any]:
+    """The fields of a point of a sweep for which no solver gave anything back."""
+    numbers = ("objective", "objective_error", "period", "N", "solver", "adfe_max")
+    return {
+        **{"format": FORMAT, "name": problem.name, "status": status, "message": message},
+        **dict.fromkeys((*numbers, "steady_state", "floquet", "sensitivities")),
+        **{name: {} for name in ("parameters", "free_scalar_errors", "advance", "periodicity_gap", "seconds")},
+        **{
+            "formulation": settings.formulation,
+            "iterations": 0,
+            "finishing_newton_steps": 0,
+            "warnings": [],
+            "optima": [],
+        },
+        "checks": {"kkt_residual": None, **Findings().measures},
+        "not_checked": {"all": "there is no solution"},
+        "provenance": _provenance(problem, settings),
+    }
+
+
+def _provenance(problem: Problem, settings: Settings) -> dict[str, Any]:
+    return {
         "versions": _versions(),
-        "settings": asdict(task.settings),
+        "settings": strict(vars(settings)),
         "set": strict(dict(problem.overrides)),
         "problem_file": problem.source.name,
         "problem": problem.source.text,
     }
-    return Report(strict(fields) | {"provenance": provenance}, trajectory, defects, found.costates)
 
 
 def _optimum(task: Task, optimum: Optimum) -> dict[str, Any]:

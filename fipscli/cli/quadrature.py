@@ -36,7 +36,7 @@ def command(expression: str, period: str, grids: str, beta: str | None, as_json:
         expression, _positive(period, "--period"), sizes, _positive(beta, "--beta") if beta else None
     )
     prepare_folder(folder := out or Path("outputs/quadrature"))
-    table = "".join(map(formats.csv_line, [list(study.rows[0]), *(list(row.values()) for row in study.rows)]))
+    table = formats.csv_line(study.rows[0]) + "".join(formats.csv_line(row.values()) for row in study.rows)
     write_files(folder, {"quadrature.png": plot_quadrature([study]), "quadrature.csv": table.encode()})
     terminal.say_warnings(map(asdict, study.notices))
     if as_json:

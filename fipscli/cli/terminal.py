@@ -29,11 +29,15 @@ class Commands(click.Group):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains again on exit
             sys.exit(PIPE_CLOSED)
         except (OSError, MemoryError) as error:
-            say("error", str(error) or "out of memory. Choose a smaller -N.")
+            say("error", f"{str(error) or 'out of memory'}. {_after_fault(ctx)}")
             sys.exit(BAD_INPUT)
         except KeyboardInterrupt:
-            say("error", "interrupted. Earlier results are as they were.")
+            say("error", "interrupted. " + _after_fault(ctx))
             sys.exit(INTERRUPTED)
+
+
+def _after_fault(ctx: click.Context) -> str:
+    return "--resume completes the sweep." if ctx.invoked_subcommand == "sweep" else "Earlier results are as they were."
 
 
 def styled(text: str, colour: str) -> str:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +35,18 @@ class Point:
     @property
     def N(self) -> int:
         return int(self.variables.shape[1])
+
+    @staticmethod
+    def combination(points: list[Point], weights: Sequence[float]) -> Point:
+        """The weighted sum of points on one grid, multipliers included."""
+
+        def summed(items: Sequence[Any], names: Sequence[str]) -> list[Any]:
+            return [sum(w * getattr(item, name) for w, item in zip(weights, items, strict=True)) for name in names]
+
+        known = [point.multipliers for point in points]
+        multipliers = Multipliers(*summed(known, Multipliers.__match_args__)) if all(known) else None
+        variables, scalars, advance = summed(points, ("variables", "scalars", "advance"))
+        return Point(variables, scalars, advance, multipliers)
 
     def ramps(self, phases: Array) -> Array:
         ramps = np.zeros((len(self.variables), phases.size))

@@ -2,6 +2,7 @@
 
 import io
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,12 +10,14 @@ from typing import Any
 
 import matplotlib
 import matplotlib.style
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
+_STYLE_IS_GLOBAL = threading.Lock()  # and a Dask worker has threads
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 9.5,
@@ -37,7 +40,7 @@ _STYLE = {
 @contextmanager
 def figure(width: float, height: float) -> Iterator[Figure]:
     """Draw and call `as_png` inside. The user's own Matplotlib settings are left out and left alone."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
+    with _STYLE_IS_GLOBAL, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
         yield Figure(figsize=(width, height), layout="constrained")
 
 
@@ -45,6 +48,10 @@ def as_png(drawing: Figure) -> bytes:
     buffer = io.BytesIO()
     drawing.savefig(buffer, format="png", dpi=200, metadata={"Software": None})
     return buffer.getvalue()
+
+
+def shades(count: int) -> Any:
+    return COLOURS[:count] if count <= len(COLOURS) else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
 
 
 def plain(text: str, width: int = 90) -> str:

@@ -15,7 +15,7 @@ class OutputError(OSError):
     """Results cannot be written."""
 
     def __init__(self, folder: Path, cause: OSError) -> None:
-        super().__init__(f"cannot write to {folder}: {cause.strerror or cause}. Earlier results are as they were.")
+        super().__init__(f"cannot write to {folder}: {cause.strerror or cause}")
 
 
 def prepare_folder(folder: Path) -> None:
@@ -29,7 +29,7 @@ def prepare_folder(folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {cause}", mend="Choose another folder with --out.") from None
 
 
-def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str] = ()) -> None:
+def write_files(folder: Path, files: Mapping[str, bytes | Iterable[bytes]], outdated: Iterable[str] = ()) -> None:
     """Writes every file under a hidden name, and only then renames them in order and removes the `outdated`."""
     drafts = {name: folder / f".{name}.{os.getpid()}.part" for name in files}
     try:
@@ -37,7 +37,7 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
         for name, content in files.items():
             if (folder / name).is_dir():
                 raise IsADirectoryError(0, f"{name} is a folder")
-            drafts[name].write_bytes(content)
+            _write(drafts[name], [content] if isinstance(content, bytes) else content)
         with _interrupts_deferred():
             remove_files(folder, (name for name in outdated if name not in files))
             for name, draft in drafts.items():
@@ -46,6 +46,11 @@ def write_files(folder: Path, files: Mapping[str, bytes], outdated: Iterable[str
         raise OutputError(folder, error) from None
     finally:
         remove_files(folder, (draft.name for draft in drafts.values()))
+
+
+def _write(path: Path, chunks: Iterable[bytes]) -> None:
+    with path.open("wb") as file:
+        file.writelines(chunks)
 
 
 def remove_files(folder: Path, names: Iterable[str]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from fipscli.output.folder import remove_files, write_files
 from fipscli.output.formats import as_json, columns_as_csv
 from fipscli.output.markdown import report_as_markdown
 from fipscli.problem.errors import InputError
+from fipscli.problem.problem import Problem
 from fipscli.search.guess import defined_near, first_point
 from fipscli.search.optima import Restart
 from fipscli.search.task import Task
@@ -24,6 +25,10 @@ from fipscli.search.task import Task
 RESULT_FILES = (
     *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "multipliers.json"),
     *("solution.png", "adfe.png", "report.md", "report.json"),
+)
+_RESTART_FIELDS = (
+    *("status", "objective", "objective_error", "period", "parameters"),
+    *("free_scalar_errors", "advance", "periodicity_gap"),
 )
 
 
@@ -64,8 +69,13 @@ def write_result(folder: Path, files: dict[str, bytes], is_solved: bool) -> None
             (folder / "failed").rmdir()
 
 
-def read_restart(folder: Path, task: Task) -> Restart:
-    """Variables and free scalars are matched by name. What the folder lacks starts as it would without it."""
+class StoredResult(NamedTuple):
+    report: dict[str, Any]
+    columns: dict[str, Array]
+    multipliers: Multipliers | None
+
+
+def read_result(folder: Path, problem: Problem) -> StoredResult:
     try:
         report = json.loads((folder / "report.json").read_text(encoding="utf-8"))
         if report["format"] > FORMAT:
@@ -73,7 +83,9 @@ def read_restart(folder: Path, task: Task) -> Restart:
         with (folder / "nodes.csv").open(encoding="utf-8-sig", newline="") as file:
             header, *rows = csv.reader(file)
         columns = dict(zip(header, np.array(rows, dtype=float).T, strict=True))
-        return _restart(task, report, columns, _read_multipliers(folder))
+        if "t" not in columns or not any(variable.name in columns for variable in problem.variables):
+            raise ValueError("it has none of this problem's states and controls")
+        return StoredResult({key: report[key] for key in _RESTART_FIELDS}, columns, _read_multipliers(folder))
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
@@ -91,10 +103,10 @@ def _read_multipliers(folder: Path) -> Multipliers | None:
         return None  # they only save iterations
 
 
-def _restart(task: Task, report: dict[str, Any], columns: dict[str, Array], known: Multipliers | None) -> Restart:
+def restart_from(result: StoredResult, task: Task) -> Restart:
+    """Variables and free scalars are matched by name. What the result lacks starts as it would without it."""
+    report, columns, known = result
     problem, model, N = task.problem, task.model, len(columns["t"])
-    if not any(variable.name in columns for variable in problem.variables):
-        raise ValueError("it has none of this problem's states and controls")
     first = first_point(task, N)
     variables = np.array([columns.get(v.name, row) for v, row in zip(problem.variables, first.variables, strict=True)])
     stored, scalars, advance = (

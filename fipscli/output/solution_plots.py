@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import matplotlib
 import numpy as np
 
 from fipscli.analysis.report import Report
 from fipscli.arrays import Array
 from fipscli.fourier.interpolation import coefficients, nodes
-from fipscli.output.figures import COLOURS, GREY, as_png, figure, labelled, legend, plain
+from fipscli.output.figures import COLOURS, GREY, as_png, figure, labelled, legend, plain, shades
 from fipscli.output.verdicts import with_error
 
 _MOST_PANELS, _MOST_MARKED_NODES = 12, 130
@@ -29,7 +28,7 @@ def plot_solution(report: Report) -> bytes:
                 axes.set_xlabel(labelled("t", problem.parameters["period"].unit))
             first, last = (problem.variables[index] for index in (members[0], members[-1]))
             if len(members) > 1:
-                for index, colour in zip(members, _shades(len(members)), strict=True):
+                for index, colour in zip(members, shades(len(members)), strict=True):
                     axes.plot(times, curves[index], color=colour, linewidth=0.8)
                 axes.set_ylabel(f"{plain(first.name, 12)} (dark) to\n{plain(last.name, 12)} (light)")
                 continue
@@ -87,10 +86,6 @@ def _frame(axes: Any, times: Array, curve: Array, bounds: tuple[Array, Array], s
     axes.ticklabel_format(axis="y", useOffset=False)
 
 
-def _shades(count: int) -> Any:
-    return COLOURS[:count] if count <= len(COLOURS) else matplotlib.colormaps["viridis"](np.linspace(0, 0.9, count))
-
-
 def plot_adfe(report: Report) -> bytes:
     trajectory = report.trajectory
     problem, N = trajectory.problem, trajectory.point.N
@@ -98,7 +93,7 @@ def plot_adfe(report: Report) -> bytes:
     marker = "o" if N <= _MOST_MARKED_NODES else ""
     with figure(7.6, 3.1) as drawing:
         left, right = drawing.subplots(1, 2)
-        for index, (variable, colour) in enumerate(zip(problem.variables, _shades(len(amplitudes)), strict=True)):
+        for index, (variable, colour) in enumerate(zip(problem.variables, shades(len(amplitudes)), strict=True)):
             if index < len(problem.states):
                 defects = np.where(report.adfe[index] > 0, report.adfe[index], np.nan)
                 left.plot(nodes(N) * trajectory.period, defects, marker or ".", color=colour, ms=3.2 if marker else 1)

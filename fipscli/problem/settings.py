@@ -30,6 +30,8 @@ class Settings:
 
 def choose_settings(options: Mapping[str, Any], **given: Any) -> Settings:
     """Settings from a file's options and from the arguments that are not None."""
+    if unknown := given.keys() - Settings.__match_args__:
+        raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     chosen = {name: read_setting(name, value) for name, value in given.items() if value is not None}
     return Settings(**{**options, **chosen})
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.arrays import Array, largest
+from fipscli.arrays import largest
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fipscli.arrays import Array
+from fipscli.arrays import Array, largest
 from fipscli.fourier.spectrum import fast_odd_size
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend, noise
@@ -85,7 +85,16 @@ def _on_grid(task: Task, coarse: Refined, count: int, solver: str | None = None)
         )
     if solution.status in (Status.NOT_CONVERGED, Status.INFEASIBLE) and not task.is_late:
         solution = descend(task, first_point(task, count), solver=solver)
+    if _runs_away(coarse.solution, solution):
+        return replace(solution, status=Status.UNBOUNDED)
     return leave_saddles(task, solution) if task.order(count) <= SADDLE_TEST_ORDER else solution
+
+
+def _runs_away(coarse: Solution, finer: Solution) -> bool:
+    """Whether a grid that was already fine is outdone several times over by larger and faster swings."""
+    is_comparable = coarse.N > 30 and finer.N > coarse.N and finer.residuals.violation < 1e-6
+    grows = largest(finer.point.variables.T / coarse.nlp.scaling.unknowns[: len(finer.point.variables)]) > 2
+    return is_comparable and grows and finer.cost < 4 * coarse.cost < 0 and relative_tail(finer) > 1e-2
 
 
 def _quantities(task: Task, solution: Solution) -> Array:

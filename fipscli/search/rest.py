@@ -40,7 +40,7 @@ def cycle_starts(task: Task, rest: Solution, N: int) -> Iterator[Point]:
         padded = np.pad(curvatures, 1, constant_values=np.inf)
         helpful = helpful[((curvatures <= padded[:-2]) & (curvatures < padded[2:]))[helpful]]
     ranked = helpful[np.argsort(-gains[helpful], kind="stable")]
-    if cycles[ranked[0]] == cycles.max() > 4:
+    if helpful[-1] == cycles.size - 1 and cycles.max() > 4 and gains[-1] > 0.9 * gains.max():
         task.faster_is_better, ranked = True, helpful  # there is no best, so keep to the slowest
     for index in ranked[:_MOST_CANDIDATES]:
         if gains[ranked[0]] > 0 and gains[index] < 0.2 * gains[ranked[0]]:

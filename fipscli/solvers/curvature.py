@@ -29,7 +29,10 @@ class Curvature:
     def verdict(self) -> str:
         if not self._any_below(_CLEARLY_POSITIVE):
             return "minimum"
-        return "saddle" if self._any_below(-_CLEARLY_NEGATIVE) else "degenerate"
+        return "saddle" if self.is_saddle() else "degenerate"
+
+    def is_saddle(self) -> bool:
+        return self._any_below(-_CLEARLY_NEGATIVE)
 
     def descent_direction(self) -> Array | None:
         """The direction of the most negative curvature, with a largest entry of 1. None if there is none."""

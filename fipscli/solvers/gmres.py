@@ -9,8 +9,6 @@ from scipy.linalg import solve_triangular
 
 from fipscli.arrays import Array
 
-COUNTS = []
-
 
 def gmres(operator: Callable[[Array], Array], right: Array, target: float, most: int) -> tuple[Array, float]:
     """A solution, and the norm of its residual, which is at most `target` unless `most` iterations run out."""
@@ -41,6 +39,5 @@ def gmres(operator: Callable[[Array], Array], right: Array, target: float, most:
         if abs(residuals[-1]) <= target or norm == 0:
             break
         basis[count] = vector / norm
-    COUNTS.append(count)
     weights = solve_triangular(triangle[:count, :count], np.array(residuals[:-1]), check_finite=False)
     return weights @ basis[:count], abs(residuals[-1])

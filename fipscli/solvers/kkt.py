@@ -14,7 +14,8 @@ RIGID = 1e25  # a diagonal entry that holds its unknown still
 LEAST_SHIFT = 1e-11  # always added to d, so that a flat direction is harmless
 LEAST_SLACK = 1e-13  # always added to c, so that a redundant row is harmless
 
-_DENSE_IS_FASTER, _DENSE_FOR_INERTIA, _DENSE_AS_LAST_RESORT = 600, 1500, 4000  # orders of the system
+_DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 600, 1500  # orders of the system
+_DENSE_WORK, _MOST_FAILURES = 3 * 10**11, 8  # the work is counted in cubes of the order
 
 
 class KKT(Protocol):
@@ -34,7 +35,10 @@ def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
 
 
 class _KrylovThenDense:
-    """Matrix-free for as long as GMRES converges, and after that dense if the system is not too large."""
+    """Matrix-free for as long as GMRES converges, and after that dense, while that is affordable.
+
+    When neither serves, every matrix is reported singular, which soon ends the solve.
+    """
 
     def __init__(self, nlp: NLP) -> None:
         from fipscli.solvers.kkt_krylov import KrylovKKT
@@ -42,14 +46,18 @@ class _KrylovThenDense:
         self._nlp, self.knows_inertia = nlp, False
         self._krylov = KrylovKKT(nlp)
         self._current: KKT = self._krylov
+        self._factorisations_left = _DENSE_WORK // (nlp.size + nlp.row_count) ** 3
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         self._system, self.knows_inertia = (derivatives, d, c), self._current.knows_inertia
+        self._factorisations_left -= self._current is not self._krylov
+        if self._factorisations_left < 0 or self._krylov.failures > _MOST_FAILURES:
+            return -1
         return self._current.factor(derivatives, d, c)
 
     def solve(self, right: Array, tolerance: float) -> Array:
         solution = self._current.solve(right, tolerance)
-        if self._current is self._krylov and self._krylov.has_failed and right.size <= _DENSE_AS_LAST_RESORT:
+        if self._current is self._krylov and self._krylov.failures and self._factorisations_left >= 10:
             self._current = DenseKKT(self._nlp)
             self._current.factor(*self._system)
             return self._current.solve(right, tolerance)

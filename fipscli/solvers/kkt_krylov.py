@@ -19,7 +19,8 @@ _BORDER_WEIGHT = 1e-7
 
 
 class KrylovKKT:
-    knows_inertia = has_failed = False
+    knows_inertia = False
+    failures = 0
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp = nlp
@@ -83,7 +84,7 @@ class KrylovKKT:
 
         target = max(tolerance * float(np.linalg.norm(right * self._scale)), 1e-14 * np.sqrt(self._order))
         correction, left = gmres(operator, -weights * self._excess_product(first), target, _MOST_ITERATIONS)
-        self.has_failed = not left <= 30 * target
+        self.failures += not left <= 30 * target
         padded[self._inner] = correction / weights
         return (first + self._precondition(padded))[self._place]
 

@@ -90,7 +90,7 @@ class _Newton:
             # Where the curvature is slight, a small gradient may still be far from the minimum.
             creeps = error > last_error / 10 and abs(self.objective - last_objective) > self._objective_tolerance()
             # And under a large multiplier, a small residual may still move the objective.
-            creeps |= error < last_error / 2 and abs(self.y @ self.residual) > 10 * self._objective_tolerance()
+            creeps |= error < last_error / 2 and abs(float(self.y @ self.residual)) > 10 * self._objective_tolerance()
             last_error, last_objective = error, self.objective
             if is_last and not creeps and (error <= self.target or (is_adequate and since_best >= 3)):
                 self._close_rows(violation)

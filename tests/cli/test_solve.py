@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from fipscli.output import folder as writing
 from fipscli.output.results import RESULT_FILES
 from tests.known_problems import STATIC, TRACKED, TRACKING
 from tests.support import FIPS, GALLERY, OSCILLATOR, SOLAR, read_columns
@@ -66,14 +67,14 @@ def test_a_failure_leaves_an_earlier_result_and_the_users_files(fips):
 @pytest.mark.parametrize(("fault", "code"), [(OSError(errno.ENOSPC, "No space left"), 2), (KeyboardInterrupt(), 130)])
 def test_a_fault_while_writing_leaves_earlier_results_whole(fips, monkeypatch, fault, code):
     fips("solve", OSCILLATOR, "--out", "o", *QUICK)
-    before, write = snapshot("o"), Path.write_bytes
+    before, write = snapshot("o"), writing._write
 
     def failing(path, content):
-        write(path, content[:9])
+        write(path, [b"half"])
         if "report.md" in path.name:
             raise fault
 
-    monkeypatch.setattr(Path, "write_bytes", failing)
+    monkeypatch.setattr(writing, "_write", failing)
     assert fips("solve", OSCILLATOR, "--set", "b=0.1", "--out", "o", *QUICK).exit_code == code
     assert snapshot("o") == before
 

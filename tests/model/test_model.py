@@ -23,7 +23,10 @@ dynamics:
   x: %s
 cost: x*u^2
 """
-SMOOTH = [f"{name}(x*u)" for name in "sin cos tan asin acos atan sinh cosh tanh exp log sqrt erf".split()]
+SMOOTH = [
+    f"{name}(x*u)"
+    for name in ["sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "sqrt", "erf"]
+]
 SMOOTH += ["atan2(x, u)", "x^u", "k^x/u", "x^k - u**-2", "-(x - u)^3/(1 + x)", "x*sin(k*t) - -u"]
 ROUGH = ["abs(x - u)*x", "max(x, u, 0.5)^2", "min(x*u, 0.3)", "sign(x - u)*u", "mod(3*x, u)", "floor(4*x)*u", "ln(x)"]
 ROUGH += ["where(x > u, sqrt(x - u + 1e-3), x*u)", "where(x > 0.5, (x - 0.5)*u, 0)", "where(t < 1 and x < u, x^2, u)"]

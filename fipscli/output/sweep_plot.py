@@ -1,0 +1,129 @@
+"""sweep.png: a curve for one name, a family or a heat map for two, and for N the error on a log scale."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.output.figures import GREY, as_png, figure, labelled, plain, shades
+from fipscli.problem.problem import Problem
+
+_MOST_CURVES, _MOST_MARKERS = 7, 60
+_FAILED = {
+    "marker": "x",
+    "color": "#C00000",
+    "linestyle": "",
+    "markersize": 5,
+    "label": "no solution",
+    "clip_on": False,
+}
+
+
+def plot_sweep(
+    problem: Problem,
+    names: list[str],
+    grid_name: str | None,
+    shape: tuple[int, ...] | None,
+    reports: Iterable[dict[str, Any]],
+) -> bytes:
+    """`shape` is that of the grid, with one axis for each name; None if the points are a list of cases."""
+    quantity = "objective" if problem.objective else "period"
+    table = np.fromiter((_row(report, quantity) for report in reports), dtype=(float, len(names) + 2))
+    labels = [_label(problem, name) for name in names]
+    varying = [index for index in range(len(names)) if (table[:, index] != table[0, index]).any()] or [0]
+    with figure(6.4, 4) as drawing:
+        axes: Any = drawing.add_subplot(title=plain(problem.name, 70), ylabel=quantity)
+        if len(varying) > 2 or (len(varying) == 2 and shape is None):
+            _curve(axes, np.arange(1.0, len(table) + 1), table[:, -2], linestyle="", marker="o")
+            axes.set_xlabel(f"row of the table ({plain(', '.join(names), 60)})")
+            axes.xaxis.get_major_locator().set_params(integer=True)
+        else:
+            # Along the horizontal axis goes N, or else the name with the most values.
+            across, *others = sorted(varying, key=lambda i: (names[i] != grid_name, -len(set(table[:, i]))))
+            axes.set_xlabel(labels[across])
+            members = np.unique(table[:, others[0]]) if others else np.zeros(1)
+            if len(members) > _MOST_CURVES and names[across] != grid_name:
+                _heat_map(axes, table[:, across], table[:, others[0]], table[:, -2], quantity)
+                axes.set_ylabel(labels[others[0]])
+            else:
+                for member, colour in zip(members, shades(len(members)), strict=True):
+                    rows = table[table[:, others[0]] == member] if others else table
+                    rows = rows[np.argsort(rows[:, across])]
+                    label = f"{plain(names[others[0]], 16)} = {member:g}" if others else None
+                    draw = _errors if names[across] == grid_name else _curve
+                    draw(
+                        axes,
+                        rows[:, across],
+                        rows[:, -2],
+                        *([rows[:, -1]] if draw is _errors else []),
+                        color=colour,
+                        label=label,
+                    )
+                if names[across] == grid_name:
+                    axes.set_ylabel(f"error of the {quantity}")
+                    axes.plot([], [], "o-", color=GREY, label="against the finest grid")
+                    axes.plot([], [], ":", color=GREY, label="estimated")
+            axes.set_xscale(_scale(table[:, across]))
+        entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
+        if entries:
+            drawing.legend(list(entries.values())[-14:], list(entries)[-14:], loc="outside lower center", ncols=4)
+        return as_png(drawing)
+
+
+def _row(report: dict[str, Any], quantity: str) -> list[float]:
+    """The point, the quantity drawn and its estimated error."""
+    error = report["objective_error"] if quantity == "objective" else (report["free_scalar_errors"] or {}).get("period")
+    results = [report[quantity], error] if report["status"] == "solved" else [None, None]
+    return [np.nan if value is None else float(value) for value in (*report["point"].values(), *results)]
+
+
+def _label(problem: Problem, name: str) -> str:
+    parameter = problem.parameters.get(name, problem.parameters["period"] if name == "T" else None)
+    return labelled(name, parameter.unit if parameter else "")
+
+
+def _scale(values: Array) -> str:
+    distinct = np.unique(values[np.isfinite(values)])
+    is_spread = distinct.size > 2 and distinct[0] > 0 and distinct[-1] > 50 * distinct[0]
+    return "log" if is_spread and np.median(distinct) < 0.25 * distinct[-1] else "linear"
+
+
+def _curve(axes: Any, x: Array, y: Array, **style: Any) -> None:
+    axes.plot(x, y, **{"marker": "o" if x.size <= _MOST_MARKERS else "", **style})
+    _mark_failures(axes, x[np.isnan(y)])
+
+
+def _errors(axes: Any, sizes: Array, values: Array, estimates: Array, **style: Any) -> None:
+    solved = np.flatnonzero(~np.isnan(values))
+    finest = values[solved[-1]] if solved.size else np.nan
+    floor = 1e-16 * abs(finest) or 1e-300
+    axes.set_yscale("log")
+    axes.plot(sizes[solved[:-1]], np.maximum(np.abs(values - finest), floor)[solved[:-1]], marker="o", **style)
+    axes.plot(sizes, np.maximum(estimates, floor), ":", color=style["color"])
+    _mark_failures(axes, sizes[np.isnan(values)])
+
+
+def _mark_failures(axes: Any, x: Array) -> None:
+    if x.size:
+        axes.plot(x, np.zeros(x.size), transform=axes.get_xaxis_transform(), **_FAILED)
+
+
+def _heat_map(axes: Any, x: Array, y: Array, values: Array, quantity: str) -> None:
+    finite = np.isfinite(x + y)
+    (columns, column), (rows, row) = (np.unique(side[finite], return_inverse=True) for side in (x, y))
+    grid = np.full((rows.size, columns.size), np.nan)
+    grid[row, column] = values[finite]
+    axes.grid(False)
+    axes.set_yscale(_scale(rows))
+    axes.figure.colorbar(axes.pcolormesh(_edges(columns), _edges(rows), grid), label=quantity)
+    if np.isnan(values).any():
+        axes.plot(x[np.isnan(values)], y[np.isnan(values)], **_FAILED)
+
+
+def _edges(centres: Array) -> Array:
+    is_log = _scale(centres) == "log"
+    even = np.log(centres) if is_log else centres
+    padded = np.concatenate([[2 * even[0] - even[1]], even, [2 * even[-1] - even[-2]]])
+    edges = (padded[1:] + padded[:-1]) / 2
+    return np.exp(edges) if is_log else edges

@@ -1,0 +1,41 @@
+"""sweep.csv: one row for each point."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from fipscli.output.formats import csv_line
+from fipscli.problem.problem import Problem
+
+_RESULTS = ("status", "objective", "objective_error", "period", "N")
+_VERDICTS = ("adfe_max", "periodicity_gap", "warnings", "message")
+
+
+def sweep_csv(problem: Problem, swept: Sequence[str], reports: Iterable[dict[str, Any]]) -> Iterator[str]:
+    free = [name for name in problem.names.free if name != "period" and name not in swept]
+    own = {name for name in (*swept, *free) if name in problem.parameters and name != "period"}
+    results = [name for name in _RESULTS if name not in swept or name in own]
+
+    def heading(name: str) -> str:
+        return f"result_{name}" if name in own else name  # the user's names win
+
+    yield csv_line([*swept, *map(heading, results), *free, *map(heading, _VERDICTS)])
+    for report in reports:
+        is_solved = report["status"] == "solved"
+        numbers = [report[name] if is_solved or name in ("status", "N") else None for name in results]
+        numbers += [report["parameters"][name] if is_solved else None for name in free]
+        closure = [report["adfe_max"], max(map(abs, report["periodicity_gap"].values()))] if is_solved else [None, None]
+        codes = " ".join(warning["code"] for warning in report["warnings"])
+        yield csv_line(
+            [
+                *map(float_or_int, report["point"].values()),
+                *numbers,
+                *closure,
+                codes,
+                "" if is_solved else report["message"],
+            ]
+        )
+
+
+def float_or_int(value: float | str) -> float:
+    """A point's value, which strict JSON holds as text if it is infinite."""
+    return float(value) if isinstance(value, str) else value

@@ -1,0 +1,1 @@
+"""Many solves of one problem: points, continuation, the journal, executors."""

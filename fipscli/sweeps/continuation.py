@@ -1,0 +1,180 @@
+"""Solves a chain of neighbouring points, each from the last, without staying on a worse branch.
+
+Both ends of a chain get the whole search of `fips solve`. If the solution halfway lies
+between theirs, the points between are on one branch, and each takes a Newton step or two.
+If not, the chain is halved at a third full search, until the change of branch is cornered. A point
+that turns out a saddle, or less well resolved than the ends, gets the full search as well.
+"""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.model.model import Model
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution
+from fipscli.output.results import restart_from
+from fipscli.problem.errors import InputError
+from fipscli.problem.validation import check_values
+from fipscli.search.descent import descend
+from fipscli.search.optima import Optimum, Restart, find_optima
+from fipscli.search.orbits import has_collapsed
+from fipscli.search.refine import SADDLE_TEST_ORDER, Refined, judged
+from fipscli.search.smoothness import causes_of_roughness, relative_tail
+from fipscli.search.task import Task
+from fipscli.solvers.curvature import Curvature
+from fipscli.sweeps.job import Chain, Job
+from fipscli.sweeps.points import GRID
+
+
+@dataclass(frozen=True)
+class Found:
+    """The outcome at one position of a chain. Without optima, `refusal` says what is wrong with its values."""
+
+    position: int
+    task: Task
+    optima: list[Optimum]
+    seconds: float
+    is_searched: bool = True
+    refusal: str = ""
+
+    @property
+    def refined(self) -> Refined:
+        return self.optima[0].refined
+
+    @property
+    def is_solved(self) -> bool:
+        return bool(self.optima) and self.refined.solution.is_solved
+
+
+class Continuation:
+    def __init__(self, job: Job, model: Model, chain: Chain, log: Callable[[str], None] | None = None) -> None:
+        self._job, self._model, self._chain, self._log = job, model, chain, log
+        self._problem = job.problem
+
+    def solve(self) -> Iterator[Found]:
+        """Every wanted position once, and perhaps others."""
+        first = self._searched(0)
+        if self._chain.is_rescue:
+            yield from self._rescued(first)
+            return
+        yield first
+        if (end := len(self._chain.indices) - 1) and self._wants(0, end + 1):
+            yield (last := self._searched(end))
+            yield from self._between(first, last)
+
+    def _wants(self, after: int, before: int) -> bool:
+        return not self._chain.wanted.isdisjoint(self._chain.indices[after + 1 : before])
+
+    def _between(self, left: Found, right: Found) -> Iterator[Found]:
+        if not self._wants(left.position, right.position):
+            return
+        if right.position - left.position > 2 and self._are_on_one_branch(left, right):
+            yield from self._walk(left, right)
+            return
+        yield (middle := self._searched((left.position + right.position) // 2))
+        yield from self._between(left, middle)
+        yield from self._between(middle, right)
+
+    def _are_on_one_branch(self, left: Found, right: Found) -> bool:
+        """Halfway along a branch lies about the mean of its ends. Across a jump, nothing does."""
+        if not (left.is_solved and right.is_solved) or left.task.calmed != right.task.calmed:
+            return False
+        if left.task.faster_is_better or right.task.faster_is_better:
+            return False
+        if bool(left.refined.roughness) != bool(right.refined.roughness):
+            return False
+        ends, middle = _on_common_grid(left, right), (left.position + right.position) // 2
+        start = self._predicted(ends, middle)
+        reached = self._stepped(self._task(middle, left), start)
+        if reached is None:
+            return False
+        sizes = reached.nlp.scaling.unknowns
+        return _distance(reached.point, start, sizes) <= 0.15 * _distance(ends[0][1], ends[1][1], sizes) + 1e-7
+
+    def _walk(self, left: Found, right: Found) -> Iterator[Found]:
+        ends, roughness = [left.refined, right.refined], left.refined.roughness
+        worst_tail = max(3 * relative_tail(end.solution) for end in ends) + 1e-11
+        known = [end.errors for end in ends if end.errors is not None]
+        errors = np.max(known, axis=0) if len(known) == 2 else None
+        behind = _on_common_grid(left, right)[:1]
+        last = left.refined.solution
+        for position in range(left.position + 1, right.position):
+            started, task = time.perf_counter(), self._task(position, left)
+            solution = self._stepped(task, self._predicted(behind[-1:] if roughness else behind, position), last)
+            causes = tuple(causes_of_roughness(task, solution)) if solution else ()
+            if solution is None or relative_tail(solution) > worst_tail or (causes and not roughness):
+                yield (middle := self._searched(position))
+                yield from self._between(middle, right)
+                return
+            refined = judged(task, solution, errors, causes)
+            if all(end.is_resolved for end in ends):
+                refined = replace(refined, is_resolved=True)
+            yield Found(position, task, [Optimum(refined, 1)], time.perf_counter() - started, is_searched=False)
+            behind, last = [*behind[-2:], (position, solution.point)], solution
+
+    def _predicted(self, behind: list[tuple[int, Point]], position: int) -> Point:
+        """The polynomial through a few solutions, which gives the tangent for nothing."""
+        values = self._chain.values
+        moving = next((i for i, (a, b) in enumerate(zip(values[0], values[-1], strict=True)) if a != b), 0)
+        steps = [values[known][moving] - values[position][moving] for known, _ in behind]
+        if len(set(steps)) < len(steps):
+            return behind[-1][1]
+        weights = [math.prod(other / (other - step) for other in steps if other != step) for step in steps]
+        is_safe = max(map(abs, weights)) < 20
+        return Point.combination([point for _, point in behind], weights) if is_safe else behind[-1][1]
+
+    def _stepped(self, task: Task, start: Point, near: Solution | None = None) -> Solution | None:
+        """The minimum near `start`, if there is one."""
+        try:
+            solution = descend(task, start, solver="newton", scaling=near.nlp.scaling if near else None)
+        except InputError:
+            return None
+        if not solution.is_solved or has_collapsed(task, solution):
+            return None
+        is_in_doubt = not solution.is_known_minimum and task.order(solution.N) <= SADDLE_TEST_ORDER
+        return None if is_in_doubt and Curvature.can_test(solution) and Curvature(solution).is_saddle() else solution
+
+    def _rescued(self, last: Found) -> Iterator[Found]:
+        for position in range(1, len(self._chain.indices)):
+            if not last.is_solved:
+                return
+            solutions = (*last.refined.coarser, last.refined.solution)
+            last = self._searched(position, Restart(solutions[0].point))
+            if last.is_solved:
+                yield last
+
+    def _searched(self, position: int, restart: Restart | None = None) -> Found:
+        started, task = time.perf_counter(), self._task(position)
+        try:
+            check_values(task.problem)
+            if restart is None and self._job.init:
+                restart = restart_from(self._job.init, task)
+            return Found(position, task, find_optima(task, restart), time.perf_counter() - started)
+        except InputError as error:
+            return Found(position, task, [], 0.0, refusal=error.faults[0].message)
+
+    def _task(self, position: int, like: Found | None = None) -> Task:
+        values = dict(zip(self._job.targets, self._chain.values[position], strict=True))
+        settings = replace(self._job.settings, N=int(values.pop(GRID))) if GRID in values else self._job.settings
+        self._problem = self._problem.with_values(values)
+        task = Task(self._problem, self._model, settings, self._log)
+        if like:
+            task.expected, task.calmed = like.task.expected, like.task.calmed
+        return task
+
+
+def _on_common_grid(*ends: Found) -> list[tuple[int, Point]]:
+    N = max(end.refined.solution.N for end in ends)
+    return [(end.position, end.refined.solution.point.on_grid(N, not end.refined.roughness)) for end in ends]
+
+
+def _distance(first: Point, second: Point, sizes: Array) -> float:
+    """In the states and scalars, which move smoothly even where a control switches."""
+    states = first.advance.size
+    squares = np.mean(((first.variables - second.variables)[:states] / sizes[:states, None]) ** 2, axis=1)
+    return math.sqrt(squares.sum() + np.sum(((first.scalars - second.scalars) / sizes[len(first.variables) :]) ** 2))

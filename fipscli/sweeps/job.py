@@ -1,0 +1,41 @@
+"""What a worker needs to solve any point of a sweep, and what it sends back. Neither refers to a file."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from fipscli.output.results import StoredResult
+from fipscli.problem.problem import Problem
+from fipscli.problem.settings import Settings
+
+
+@dataclass(frozen=True)
+class Job:
+    problem: Problem
+    settings: Settings
+    names: tuple[str, ...]
+    targets: tuple[str, ...]
+    check_all: bool = False
+    keep_trajectories: bool = False
+    samples: int | None = None
+    plot: bool = True
+    init: StoredResult | None = None
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Neighbouring points in order. Only the `wanted` ones are reported.
+
+    A rescue starts at a point that was solved, and carries its solution to points that failed on their own.
+    """
+
+    indices: tuple[int, ...]
+    values: tuple[tuple[float, ...], ...]
+    wanted: frozenset[int]
+    is_rescue: bool = False
+
+
+class Record(NamedTuple):
+    index_in_sweep: int
+    status: str
+    report: str  # JSON, without the problem's text
+    files: dict[str, bytes] | None = None

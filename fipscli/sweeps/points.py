@@ -1,0 +1,146 @@
+"""The points of a sweep, from `--over` and `--cases`, and the chains in which neighbours are solved."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.problem.constants import read_number
+from fipscli.problem.errors import InputError, quoted
+from fipscli.problem.problem import Problem
+from fipscli.problem.spreadsheet import read_sheet
+
+POINT_LIMIT = 1_000_000
+GRID = ""  # the target of the name that stands for N
+_FEWEST_CHAINS, _LONGEST_CHAIN = 12, 100
+_FORMS = "Write a list, 0.1,0.2, or a range with its count, 0.1..0.2:11, which :log may follow."
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """Names that vary together: one for `--over`, several for `--cases`. `values` has a row for each step."""
+
+    names: tuple[str, ...]
+    targets: tuple[str, ...]  # the parameter that each name stands for, or GRID
+    values: Array
+
+
+@dataclass(frozen=True)
+class Points:
+    """The grid of all the axes, the last varying fastest. Points are known by their index, and never listed."""
+
+    axes: tuple[Axis, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.values) for axis in self.axes)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for axis in self.axes for name in axis.names]
+
+    @property
+    def targets(self) -> list[str]:
+        return [target for axis in self.axes for target in axis.targets]
+
+    def __len__(self) -> int:
+        return math.prod(self.shape)
+
+    def __getitem__(self, index: int) -> tuple[float, ...]:
+        steps = np.unravel_index(index, self.shape)
+        values = (value for axis, step in zip(self.axes, steps, strict=True) for value in axis.values[step].tolist())
+        return tuple(
+            int(value) if target == GRID else value for value, target in zip(values, self.targets, strict=True)
+        )
+
+    def lines(self) -> Iterator[list[int]]:
+        """The points along the longest axis of one parameter, by rising value, whatever order they were given in."""
+        ordered = [i for i, axis in enumerate(self.axes) if len(axis.targets) == 1 and axis.targets != (GRID,)]
+        if not ordered:
+            yield from ([index] for index in range(len(self)))
+            return
+        along = max(ordered, key=self.shape.__getitem__)
+        count, stride = self.shape[along], math.prod(self.shape[along + 1 :])
+        offsets = stride * np.argsort(self.axes[along].values[:, 0], kind="stable")
+        for block in range(0, len(self), count * stride):
+            yield from ((first + offsets).tolist() for first in range(block, block + stride))
+
+    def chains(self) -> Iterator[list[int]]:
+        """Pieces of the lines. They depend on the points alone, so the table does not depend on who solves them."""
+        for line in self.lines():
+            length = min(max(len(line) // _FEWEST_CHAINS, 1), _LONGEST_CHAIN)
+            yield from (line[first : first + length] for first in range(0, len(line), length))
+
+
+def read_points(problem: Problem, over: Mapping[str, Any], cases: Path | None) -> Points:
+    axes = [_read_cases(problem, cases)] if cases else []
+    for name, values in over.items():
+        target = _target(problem, name)
+        axes.append(Axis((name,), (target,), _read_values(values, f"--over {name}", target == GRID)[:, None]))
+    if not axes:
+        raise InputError("there is nothing to sweep over", mend="Give --over b=0.1..0.2:11, or --cases FILE.csv.")
+    points = Points(tuple(axes))
+    _check_count(math.prod(points.shape))
+    for name, target in zip(points.names, points.targets, strict=True):
+        if points.targets.count(target) > 1 or target in problem.overrides:
+            raise InputError(f"{quoted(name)} is given twice", mend="Keep it in one of --over, --cases and --set.")
+    for axis in axes:
+        grids = axis.values[:, [target == GRID for target in axis.targets]]
+        if ((grids < 2) | (grids != np.round(grids)) | np.isinf(grids)).any():
+            raise InputError("each N must be a whole number from 2", mend="For example: N=10..100:10.")
+    return points
+
+
+def _target(problem: Problem, name: str) -> str:
+    return GRID if name in ("N", "nodes") and name not in problem.parameters else problem.parameter_called(name)
+
+
+def _check_count(count: float) -> None:
+    if count >= POINT_LIMIT:
+        raise InputError(f"the sweep reaches the limit of {POINT_LIMIT:,} points", mend="Take fewer values.")
+
+
+def _read_cases(problem: Problem, path: Path) -> Axis:
+    sheet = read_sheet(path, list(dict.fromkeys((*problem.parameters, "T", "N", "nodes"))), all_needed=False)
+    names = tuple(sheet.columns)
+    columns = [sheet.numbers(name, lambda cell: read_number(cell, "--cases")) for name in names]
+    return Axis(names, tuple(_target(problem, name) for name in names), np.array(columns).T)
+
+
+def _read_values(given: Any, origin: str, is_grid: bool) -> Array:
+    if isinstance(given, str) and (":" in given or ".." in given):
+        return _read_range(given, origin, is_grid)
+    # A comma inside brackets belongs to a function.
+    items = re.split(r",(?![^()]*\))", given) if isinstance(given, str) else np.atleast_1d(given).tolist()
+    values = [read_number(item, origin) for item in items]
+    if not values:
+        raise InputError(f"{origin} has no values", mend=_FORMS)
+    value, count = Counter(values).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"{origin} has {value:g} twice", mend="Commas part the values; decimals take a point.")
+    return np.array(values)
+
+
+def _read_range(text: str, origin: str, is_grid: bool) -> Array:
+    parts = re.fullmatch(r"([^:]+?)\.\.([^:]+):\s*([0-9]{1,30})\s*(:\s*log)?", text.strip(), re.IGNORECASE)
+    if parts is None or "..." in text or int(parts[3]) < 2:
+        raise InputError(f"{origin}: {quoted(text)} is not a list or a range of two or more values", mend=_FORMS)
+    first, last, count = read_number(parts[1], origin), read_number(parts[2], origin), int(parts[3])
+    _check_count(count)
+    if not math.isfinite(last - first) or first == last or (parts[4] and np.sign(first) * np.sign(last) <= 0):
+        raise InputError(f"{origin}: the ends must differ and be finite, and for :log have one sign", mend=_FORMS)
+    low, high = sorted((first, last))
+    values = np.geomspace(low, high, count) if parts[4] else np.linspace(low, high, count)
+    if is_grid:
+        values = np.unique(np.round(values))
+    else:
+        # 0.15, not 0.15000000000000002.
+        noise = 0 if parts[4] else 1e-15 * max(abs(low), abs(high))
+        values[1:-1] = [float(f"{value:.14g}") if abs(value) > noise else 0.0 for value in values[1:-1]]
+    return values if first < last else values[::-1]

@@ -1,0 +1,177 @@
+"""One sweep from start to finish: what is still to do, who does it, and the table at the end."""
+
+import hashlib
+import json
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import asdict, dataclass
+from itertools import chain as concatenated
+from itertools import takewhile
+from pathlib import Path
+
+from fipscli.output.folder import remove_files, write_files
+from fipscli.output.results import RESULT_FILES, write_result
+from fipscli.output.sweep_table import sweep_csv
+from fipscli.problem.errors import InputError
+from fipscli.sweeps.job import Chain, Job, Record
+from fipscli.sweeps.journal import Journal, open_journal
+from fipscli.sweeps.points import GRID, Points
+from fipscli.sweeps.processes import can_fork, run_in_processes, usable_cores
+from fipscli.sweeps.worker import Worker
+
+_MISSING, _SOLVED, _FAILED, _HOPELESS = range(4)
+_STATES = {"solved": _SOLVED, "not_converged": _FAILED, "infeasible": _FAILED}
+_POOL_PAYS_FROM = {True: 1.5, False: 8.0}  # seconds of work left, with and without fork
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a sweep is run. None of it changes the table."""
+
+    jobs: int | None = None  # None: as many as pay
+    scheduler: str | None = None
+    resume: bool = False
+    overwrite: bool = False
+    progress: Callable[[int, int], None] | None = None
+    log: Callable[[str], None] | None = None
+
+
+def run_sweep(job: Job, points: Points, folder: Path, how: Execution, write_table: bool) -> Counter[str]:
+    """Returns how many points have each status."""
+    with open_journal(folder) as journal:
+        _take_over(journal, _header(job, points), folder, how)
+        study = _Study(job, points, folder, how, journal)
+        study.run(study.unsolved_chains())
+        study.run(study.rescue_chains())
+        if write_table:
+            _write_table(job, points, folder, journal)
+        return Counter(status for _, status in journal.statuses())
+
+
+class _Study:
+    def __init__(self, job: Job, points: Points, folder: Path, how: Execution, journal: Journal) -> None:
+        self._job, self._points, self._folder, self._how, self._journal = job, points, folder, how, journal
+        self._states = bytearray(len(points))
+        for index, status in journal.statuses():
+            self._states[index] = _SOLVED if status == "solved" else _MISSING
+        self._done = self._states.count(_SOLVED)
+        self._show_progress()
+
+    def unsolved_chains(self) -> Iterator[Chain]:
+        """A chain that was cut short is replayed from its start, so that its points come out as they would have."""
+        for indices in self._points.chains():
+            if wanted := [index for index in indices if self._states[index] == _MISSING]:
+                yield self._chain(indices, wanted)
+
+    def rescue_chains(self) -> Iterator[Chain]:
+        """From a solved point into the run of failures beside it: from below, or else from above."""
+        states = bytes(self._states)
+        for line in self._points.lines() if _FAILED in states else ():
+            claimed: set[int] = set()
+            for path in (line, line[::-1]):
+                for position, (index, following) in enumerate(zip(path, path[1:], strict=False)):
+                    if states[index] == _SOLVED and states[following] == _FAILED and following not in claimed:
+                        failed = list(takewhile(lambda other: states[other] == _FAILED, path[position + 1 :]))
+                        claimed.update(failed)
+                        yield self._chain([index, *failed], failed, is_rescue=True)
+
+    def run(self, chains: Iterator[Chain]) -> None:
+        how, first = self._how, next(chains, None)
+        if first is None:
+            return
+        chains = concatenated([first], chains)
+        if how.scheduler:
+            from fipscli.sweeps.cluster import run_on_cluster
+
+            run_on_cluster(self._job, chains, how.scheduler, self._record)
+        elif how.jobs and how.jobs > 1:
+            run_in_processes(self._job, chains, how.jobs, self._record)
+        else:
+            self._run_here(chains, may_share=how.jobs is None and how.log is None and usable_cores() > 1)
+
+    def _run_here(self, chains: Iterator[Chain], may_share: bool) -> None:
+        worker, pace = Worker(self._job, self._how.log), float("inf")
+        for count, chain in enumerate(chains):
+            started = time.perf_counter()
+            worker.solve(chain, self._record)
+            took = time.perf_counter() - started
+            pace = min(pace, took / len(chain.wanted))
+            # The first chain also pays for imports, and only a slow one tells.
+            if (
+                may_share
+                and (count or took > 2)
+                and pace * (len(self._points) - self._done) > _POOL_PAYS_FROM[can_fork()]
+            ):
+                run_in_processes(self._job, chains, usable_cores(), self._record)
+
+    def _chain(self, indices: list[int], wanted: list[int], is_rescue: bool = False) -> Chain:
+        return Chain(tuple(indices), tuple(self._points[index] for index in indices), frozenset(wanted), is_rescue)
+
+    def _record(self, record: Record) -> None:
+        index = record.index_in_sweep
+        if record.files:
+            write_result(self._folder / "points" / f"{index:06d}", record.files, record.status == "solved")
+        self._journal.add(record)
+        self._done += self._states[index] == _MISSING
+        self._states[index] = _STATES.get(record.status, _HOPELESS)
+        self._show_progress()
+
+    def _show_progress(self) -> None:
+        if self._how.progress:
+            self._how.progress(self._done, len(self._points))
+
+
+def _header(job: Job, points: Points) -> dict[str, str]:
+    """Everything that decides the table. The time limit is left out, so that a resumed run may raise it."""
+    problem, settings = job.problem, asdict(job.settings)
+    tables, values = hashlib.sha256(), hashlib.sha256(json.dumps([points.names, points.shape]).encode())
+    for table in problem.tables.values():
+        tables.update(table.x.astype("<f8").tobytes() + table.y.astype("<f8").tobytes())
+    for axis in points.axes:
+        values.update(axis.values.astype("<f8").tobytes())
+    chosen = {
+        name: settings[name] for name in ("N", "max_N", "tol", "solver", "formulation", "starts", "seed", "checks")
+    }
+    chosen |= {"set": dict(problem.overrides), "keep_trajectories": job.keep_trajectories}
+    return {
+        "text": problem.source.text,
+        "tables": tables.hexdigest(),
+        "points": values.hexdigest(),
+        "settings": json.dumps(chosen, sort_keys=True),
+    }
+
+
+def _take_over(journal: Journal, header: dict[str, str], folder: Path, how: Execution) -> None:
+    earlier = journal.header()
+    if how.overwrite or next(journal.statuses(), None) is None:
+        journal.begin(header)
+        remove_files(folder, ("sweep.csv", "sweep.png"))
+        for kept in folder.glob("points/" + "[0-9]" * 6) if earlier else ():
+            for place in (kept / "failed", kept):
+                remove_files(place, RESULT_FILES)
+                with suppress(OSError):
+                    place.rmdir()
+    elif not how.resume:
+        mend = "Add --resume to complete it or --overwrite to replace it, or choose another --out."
+        raise InputError(f"{folder} already holds a sweep", mend=mend)
+    elif changed := [part for part in header if header[part] != earlier.get(part)]:
+        what = {"text": "the problem has", "tables": "the problem's tables have"}.get(
+            changed[0], f"the {changed[0]} have"
+        )
+        raise InputError(
+            f"cannot resume the sweep in {folder}: {what} changed", mend="Use --overwrite, or another --out."
+        )
+
+
+def _write_table(job: Job, points: Points, folder: Path, journal: Journal) -> None:
+    files = {}
+    if job.plot:
+        from fipscli.output.sweep_plot import plot_sweep
+
+        grid_name = next((name for name, target in zip(job.names, job.targets, strict=True) if target == GRID), None)
+        shape = points.shape if len(points.names) == len(points.axes) else None
+        files["sweep.png"] = plot_sweep(job.problem, list(job.names), grid_name, shape, journal.reports())
+    table = (line.encode() for line in sweep_csv(job.problem, job.names, journal.reports()))
+    write_files(folder, {**files, "sweep.csv": table}, outdated=("sweep.png",))

@@ -1,0 +1,63 @@
+"""Turns chains into records, in whichever process it finds itself. The model is compiled once."""
+
+import json
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from fipscli.analysis.report import Report, without_solution
+from fipscli.model.model import Model
+from fipscli.output.results import result_files
+from fipscli.pipeline import numerics, report_on
+from fipscli.sweeps.continuation import Continuation, Found
+from fipscli.sweeps.job import Chain, Job, Record
+from fipscli.sweeps.points import GRID
+
+_SAMPLED = (
+    "in this sweep the checks are made at the ends of each chain of neighbours; --check-all makes them everywhere"
+)
+
+
+class Worker:
+    def __init__(self, job: Job, log: Callable[[str], None] | None = None) -> None:
+        self._job, self._log = job, log
+        # The model does not depend on the values, only on which parameters have one.
+        self._model = Model(job.problem.with_values({target: 1.0 for target in job.targets if target != GRID}))
+
+    def solve(self, chain: Chain, deliver: Callable[[Record], None]) -> None:
+        with numerics():
+            for record in self._records(chain):
+                deliver(record)
+
+    def _records(self, chain: Chain) -> Iterator[Record]:
+        job, is_doubted = self._job, False
+        for found in Continuation(job, self._model, chain, self._log).solve():
+            index, values = chain.indices[found.position], chain.values[found.position]
+            if not found.optima:
+                yield from [failure(job, index, values, "invalid", found.refusal)] if index in chain.wanted else []
+            elif index in chain.wanted or found.is_searched:
+                report = self._report(found, is_checked=job.check_all or found.is_searched or is_doubted)
+                is_doubted |= report.has_check_warnings
+                if index in chain.wanted:
+                    files = result_files(report, job.samples, job.plot) if job.keep_trajectories else None
+                    yield _record(job, index, values, report.fields, files)
+
+    @staticmethod
+    def _report(found: Found, is_checked: bool) -> Report:
+        task = found.task
+        if is_checked or not task.settings.checks:
+            return report_on(task, found.optima, {"solve": found.seconds})
+        return report_on(task, found.optima, {"solve": found.seconds}, skip_checks=_SAMPLED)
+
+
+def failure(job: Job, index: int, values: tuple[float, ...], status: str, message: str) -> Record:
+    return _record(job, index, values, without_solution(job.problem, job.settings, status, message), None)
+
+
+def _record(
+    job: Job, index: int, values: tuple[float, ...], fields: dict[str, Any], files: dict[str, bytes] | None
+) -> Record:
+    point = {
+        name: value if abs(value) < float("inf") else str(value) for name, value in zip(job.names, values, strict=True)
+    }
+    provenance = {key: value for key, value in fields["provenance"].items() if key != "problem"}
+    return Record(index, fields["status"], json.dumps({"point": point, **fields, "provenance": provenance}), files)
