@@ -146,11 +146,14 @@ def sweep(
     prepare_folder(folder := Path(scratch.name if scratch else out or ""))
 
     from fipscli.output.results import read_result
+    from fipscli.solvers.registry import find_solver
     from fipscli.sweeps.job import Job
     from fipscli.sweeps.study import Execution, run_sweep
 
     stored = None if init is None else read_result(Path(init), problem)
     names, targets = tuple(points.names), tuple(points.targets)
     job = Job(problem, chosen, names, targets, check_all or keep_trajectories, keep_trajectories, samples, plot, stored)
+    if chosen.solver != "auto":
+        find_solver(chosen.solver)  # a missing extra is one error, not one for each point
     how = Execution(None if jobs == "auto" else jobs, scheduler, resume, overwrite, progress, log)
     return SweepResult(dict(run_sweep(job, points, folder, how, write_table=scratch is None)), folder, scratch)

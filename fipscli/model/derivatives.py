@@ -12,7 +12,7 @@ _STEPWISE = ("floor", "==", "!=")
 
 
 @cache
-def _elementary_rule(function: str, count: int, position: int) -> Any:
+def elementary_rule(function: str, count: int, position: int) -> Any:
     return getattr(sympy, function)(*_ARGUMENTS[:count], evaluate=False).fdiff(position + 1)
 
 
@@ -100,7 +100,7 @@ class Differentiator:
             return graph.node(op, args, (detail[0], detail[1] + 1))
         if op == "guard" or op in _STEPWISE:
             return ZERO
-        return self._from_sympy(_elementary_rule(op, len(args), position), args)
+        return self._from_sympy(elementary_rule(op, len(args), position), args)
 
     def _from_sympy(self, rule: Any, args: tuple[int, ...]) -> int:
         graph = self._graph

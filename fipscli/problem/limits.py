@@ -6,15 +6,12 @@ from fipscli.problem.errors import InputError
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
 
-_BYTES_PER_UNKNOWN, _BYTES_PER_CELL, _BYTES_PER_DENSE_ENTRY = 4000, 150, 100
+_BYTES_PER_UNKNOWN, _BYTES_PER_CELL = 4000, 150
 
 
 def check_memory(problem: Problem, settings: Settings, samples: int | None = None) -> None:
     N, width = settings.N or 0, len(problem.variables) + len(problem.states) + len(problem.constraints)
-    needed = N * width * _BYTES_PER_UNKNOWN
-    if settings.solver == "ipopt":
-        needed += N**2 * len(problem.states) * _BYTES_PER_DENSE_ENTRY
-    refuse_beyond_memory(needed, f"a grid of N = {N}")
+    refuse_beyond_memory(N * width * _BYTES_PER_UNKNOWN, f"a grid of N = {N}")
     refuse_beyond_memory((samples or 0) * (width + len(problem.definitions)) * _BYTES_PER_CELL, f"--samples {samples}")
 
 

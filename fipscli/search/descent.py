@@ -11,6 +11,7 @@ from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
 from fipscli.nlp.solution import Residuals, Solution, Status
+from fipscli.problem.errors import InputError
 from fipscli.search.phase import phase_condition
 from fipscli.search.rounding import rounding_at, widest
 from fipscli.search.task import Task
@@ -22,7 +23,8 @@ from fipscli.solvers.registry import find_solver
 
 NEAR_BARRIER = 1e-4
 _RESCALINGS, _RUNAWAY = 5, 1e12
-_DENSE_SOLVER_UNKNOWNS = 320  # beyond this, SciPy's solvers leave a finer grid to Newton steps
+_DENSE_SOLVER_UNKNOWNS = 320  # beyond this, the other solvers leave a finer grid to Newton steps
+_LARGEST_DENSE_ORDER = 4000
 _FINISHING_STEPS = 150
 _OTHERS_BARRIER = 3e-3  # sets how widely kinks are rounded for the other solvers
 
@@ -40,8 +42,11 @@ def descend(
     grid = _with_period_held(task.grid(start.N), start) if hold_period else task.grid(start.N)
     name = solver or task.settings.solver
     is_near = start.multipliers is not None
-    too_large = name != "ipopt" and is_near and start.variables.size > _DENSE_SOLVER_UNKNOWNS
+    too_large = is_near and start.variables.size > _DENSE_SOLVER_UNKNOWNS * (2 if name == "ipopt" else 1)
     name = "newton" if name == "auto" or too_large else name
+    if name != "newton" and task.order(start.N) > _LARGEST_DENSE_ORDER:
+        message = f"--solver {name} needs dense matrices, and a first grid of N = {start.N} is over its size limit"
+        raise InputError(message, mend="Use --solver auto, or a smaller -N.")
     scaling = scaling or _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
     rounding = rounding_at(grid, start, scaling.unknowns, is_solution=is_near)
     # A small residual means something only in a scaling that suits the solution, so solve until it does.

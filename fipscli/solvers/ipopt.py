@@ -1,0 +1,115 @@
+"""IPOPT on our own NLP and derivatives. CasADi's wheel only supplies the binary."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fipscli.arrays import Array, largest
+from fipscli.fourier.differentiation import differentiation_matrix
+from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.solvers.interface import DIVERGED, Attempt, Request, Stop
+
+try:
+    import casadi
+except ImportError:
+    from fipscli.problem.errors import InputError
+
+    raise InputError(
+        "--solver ipopt needs an extra", mend="In the fips source folder: pip install '.[ipopt]'"
+    ) from None
+
+
+class _Function(casadi.Callback):  # type: ignore[misc]
+    """A Python function that fills the nonzeros of CasADi's outputs."""
+
+    def __init__(self, inputs: Sequence[int], outputs: Sequence[Any], compute: Callable[..., Sequence[Any]]) -> None:
+        super().__init__()
+        self._inputs, self._outputs, self._compute = inputs, outputs, compute
+        self.construct("fips", {})
+
+    def get_n_in(self) -> int:
+        return len(self._inputs)
+
+    def get_n_out(self) -> int:
+        return len(self._outputs)
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity.dense(self._inputs[index])
+
+    def get_sparsity_out(self, index: int) -> Any:
+        return self._outputs[index]
+
+    def has_eval_buffer(self) -> bool:
+        return True
+
+    def eval_buffer(self, inputs: Sequence[Any], outputs: Sequence[Any]) -> int:
+        results = self._compute(*(np.frombuffer(buffer or b"") for buffer in inputs))
+        for buffer, result in zip(outputs, results, strict=True):
+            if buffer:
+                np.frombuffer(buffer)[:] = result
+        return 0
+
+
+def _pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[Any, Callable[[Array], Array]]:
+    """A sparsity pattern, and the function that sums entries into its order."""
+    positions, slots = np.unique(columns * shape[0] + rows, return_inverse=True)
+    starts = np.searchsorted(positions // shape[0], np.arange(shape[1] + 1))
+    sparsity = casadi.Sparsity(*shape, starts.tolist(), (positions % shape[0]).tolist())
+    return sparsity, lambda entries: np.bincount(slots, entries, positions.size)
+
+
+def solve_ipopt(nlp: NLP, start: Iterate, request: Request) -> Attempt:
+    if np.count_nonzero(~nlp.is_inequality) > np.count_nonzero(nlp.lower < nlp.upper):
+        return Attempt(Iterate(start.z), Stop.STALLED, 0)  # IPOPT refuses more equations than unknowns
+    size, count, dense = nlp.size, nlp.row_count, casadi.Sparsity.dense
+    state, row, column = np.indices((nlp.layout.states, nlp.N, nlp.N)).reshape(3, -1)
+    rates = np.multiply.outer(nlp.rate_scale, differentiation_matrix(nlp.N)).ravel()
+    rows, columns = np.append(nlp.rows, state * nlp.N + row), np.append(nlp.columns, state * nlp.N + column)
+    jacobian, sum_jacobian = _pattern(rows, columns, (count, size))
+    hessian, sum_hessian = _pattern(nlp.hessian_columns, nlp.hessian_rows, (size, size))
+    none, iterations = np.zeros(count), 0
+
+    def slopes(z: Array, _: Array) -> list[Array]:
+        return [nlp.evaluate(z)[1], sum_jacobian(np.append(nlp.derivatives(z, none).jacobian, rates))]
+
+    def bends(z: Array, _: Array, weight: Array, y: Array) -> list[Array]:
+        return [sum_hessian(nlp.derivatives(z, y, float(weight[0])).hessian)]
+
+    def watch(_: Array, objective: Array, values: Array, *__: Array) -> list[bool]:
+        nonlocal iterations
+        request.note("ipopt", nlp, iterations, float(objective[0]), largest(values[~nlp.is_inequality]))
+        iterations += 1
+        return [request.is_late]
+
+    values = _Function([size, 0], [dense(1), dense(count)], lambda z, _: nlp.evaluate(z))
+    functions = {
+        "grad_f": _Function(
+            [size, 0], [dense(1), dense(size)], lambda z, _: [nlp.evaluate(z)[0], nlp.derivatives(z, none).gradient]
+        ),
+        "jac_g": _Function([size, 0], [dense(count), jacobian], slopes),
+        "hess_lag": _Function([size, 0, 1, count], [hessian], bends),
+        "iteration_callback": _Function([size, 1, count, size, count, 0], [dense(1)], watch),
+    }
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": request.iterations, "bound_relax_factor": 0}
+    options |= {"diverging_iterates_tol": DIVERGED, "mu_init": request.barrier or 0.1}
+    if request.barrier:
+        options |= {"bound_push": request.barrier**0.5, "bound_frac": min(request.barrier**0.5, 0.01)}
+    quiet = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
+    unknowns = casadi.MX.sym("z", size)
+    objective, constraints = values(unknowns, [])
+    solver = casadi.nlpsol(
+        "fips", "ipopt", {"x": unknowns, "f": objective, "g": constraints}, {"ipopt": options, **quiet, **functions}
+    )
+    found = solver(
+        x0=start.z,
+        lbx=nlp.lower,
+        ubx=np.maximum(nlp.upper, nlp.lower),
+        lbg=np.where(nlp.is_inequality, -np.inf, 0),
+        ubg=0,
+    )
+    z, y, bounds = (found[name].full().ravel() for name in ("x", "lam_g", "lam_x"))
+    if not np.isfinite(z).all():
+        return Attempt(Iterate(start.z), Stop.UNDEFINED, iterations)
+    stop = Stop.TIME if request.is_late else Stop.DIVERGED if largest(z) > DIVERGED else Stop.CONVERGED
+    return Attempt(Iterate(z, y, bounds) if solver.stats()["success"] else Iterate(z), stop, max(iterations - 1, 0))
