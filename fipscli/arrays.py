@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+_maximum = np.maximum.reduce  # the method goes through a Python wrapper, and this is called very often
 
 
 def largest(values: Array) -> float:
     """The largest modulus: 0 for no values, NaN if any is NaN."""
-    return float(np.abs(values).max()) if values.size else 0.0
+    return float(_maximum(np.abs(values), None)) if values.size else 0.0

@@ -93,7 +93,7 @@ def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
     problem, names = task.problem, task.problem.names
     phases = nodes(61) + 0.00618  # off the round numbers at which jumps tend to lie
     # Off the solution too, where a constraint or a cost may be exactly zero.
-    variables = trajectory.variables(phases) + 0.01 * trajectory.sizes[:, None] * np.cos(np.arange(phases.size))
+    variables = trajectory.point.variables[:, :1] + 0.01 * trajectory.sizes[:, None] * np.cos(np.arange(phases.size))
     now = trajectory.evaluator(phases, variables)
     later = trajectory.evaluator(phases + 1, variables + trajectory.point.ramps(np.ones(1)))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.fourier.interpolation import coefficients, interpolate_linearly, nodes, sum_series
-from fipscli.fourier.spectrum import tail, zigzags
+from fipscli.fourier.spectrum import zigzags
 from fipscli.nlp.solution import Solution
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr
@@ -24,20 +24,26 @@ class Trajectory:
         self.solution, self.point, self.period = solution, solution.point, solution.period
         self.problem, self._grid = solution.nlp.grid.problem, solution.nlp.grid
         self.sizes = solution.nlp.scaling.unknowns[: len(self.problem.variables)]
-        periodic = self.point.periodic_part()
-        self._series = coefficients(periodic)
-        self.is_rough = (tail(periodic) > _RINGS_ABOVE * self.sizes) & (not is_smooth)
+        self.is_rough = (solution.tails[: self.sizes.size] > _RINGS_ABOVE) & (not is_smooth)
         self.is_rough[: len(self.problem.states)] = False
-        rough, at_bound = periodic[self.is_rough], solution.active_bounds[self.is_rough]
+        self._aggregates: dict[Expr, float] = {}
+
+    @cached_property
+    def _series(self) -> Array:
+        return coefficients(self.point.periodic_part())
+
+    @cached_property
+    def _rough(self) -> Array:
+        rough, at_bound = self.point.variables[self.is_rough], self.solution.active_bounds[self.is_rough]
         # Switching from bound to bound at every node is the solution itself, not ringing.
         rings = zigzags(rough) & ~(at_bound & np.roll(at_bound, 1, 1) & np.roll(at_bound, -1, 1))
-        self._rough = np.where(rings, (np.roll(rough, 1, 1) + 2 * rough + np.roll(rough, -1, 1)) / 4, rough)
-        self._aggregates: dict[Expr, float] = {}
+        return np.where(rings, (np.roll(rough, 1, 1) + 2 * rough + np.roll(rough, -1, 1)) / 4, rough)
 
     def unclipped(self, phases: Array) -> Array:
         """The states and controls, shape (variables, M), before they are held to their bounds."""
         values = sum_series(self._series, phases)
-        values[self.is_rough] = interpolate_linearly(self._rough, phases)
+        if self.is_rough.any():
+            values[self.is_rough] = interpolate_linearly(self._rough, phases)
         return values + self.point.ramps(phases)
 
     def variables(self, phases: Array) -> Array:

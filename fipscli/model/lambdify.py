@@ -18,7 +18,7 @@ from fipscli.problem.expression import FUNCTIONS
 from fipscli.problem.table import Table
 
 LEAVES = ("variable", "scalar", "given", "width", "weight", "slope", "phase")
-_ARGUMENTS = sympy.symbols(LEAVES)
+_ARGUMENT = sympy.DeferredVector("leaves")  # just one: lambdify spends most of its time sorting its arguments
 _FORMATS = {"add": "({}+{})", "sub": "({}-{})", "mul": "({}*{})", "div": "({}/{})", "neg": "(-{})", "pow": "({}**{})"}
 _FORMATS |= {"==": "(({}=={})*1.0)", "!=": "(({}!={})*1.0)"}
 _DEEPEST_LINE = 40
@@ -70,12 +70,12 @@ def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
 
 
 def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> Compiled:
-    """A function of LEAVES that returns the list of `outputs`, each a number or an array over the nodes."""
+    """A function of the tuple LEAVES that returns the list of `outputs`, each a number or an array over the nodes."""
     order = graph.needed(outputs)
     uses = Counter(outputs)
     uses.update(arg for node in order for arg in graph.nodes[node][1])
     table_names = list(tables)
-    steps: list[tuple[Any, Any]] = []
+    steps = [(_operation(", ".join(LEAVES), []), _operation("leaves", []))]
     exprs: dict[int, Any] = {}
     depths: dict[int, int] = {}
     for node in order:
@@ -90,7 +90,7 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
             steps.append((shared, exprs[node]))
             exprs[node], depths[node] = shared, 0
     result = _operation(f"[{', '.join(['{}'] * len(outputs))}]", [exprs[node] for node in outputs])
-    namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items() if name.isidentifier()}
+    namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items()}
     namespace |= {"guard": _guard, "point_weights": _point_weights, "tables": list(tables.values())}
     namespace |= {
         "hypot": np.hypot,
@@ -99,7 +99,7 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     }
     namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64}
     return sympy.lambdify(
-        _ARGUMENTS,
+        [_ARGUMENT],
         [_operation("result", [])],
         modules=[namespace],
         printer=_code,

@@ -9,6 +9,7 @@ import math
 from collections import Counter
 
 import numpy as np
+from scipy.linalg.lapack import dgesv
 
 from fipscli.arrays import Array, largest
 from fipscli.model.model import Model
@@ -72,8 +73,11 @@ class _Balance:
         ridge = 1e-9 * self.units[:-1, :-1]  # where nothing gives a size, any will do
         for _ in range(_REWEIGHTINGS):
             weighted = matrix.T * weights
-            logarithms = np.linalg.solve(weighted @ matrix + ridge, weighted @ target)
-            weights = prior / np.maximum(np.abs(matrix @ logarithms - target), 0.5)
+            logarithms = dgesv(weighted @ matrix + ridge, weighted @ target)[2]
+            misses = np.abs(matrix @ logarithms - target)
+            if largest(misses) < 1.5:  # nothing to outvote
+                break
+            weights = prior / np.maximum(misses, 0.5)
         return logarithms
 
     def _form(self, node: int) -> Array | None:

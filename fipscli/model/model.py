@@ -39,6 +39,7 @@ class Model:
         self.switches = [switch for _, switch in lowering.switches.values()]
         self.has_objective = problem.objective is not None
         self.is_time_invariant = structure.is_time_invariant()
+        self.has_moving_guess = structure.has_moving_guess()
         self.pins_a_time = structure.pins_a_time()
         self.period_index = problem.names.free.index("period") if "period" in problem.names.free else None
         self.outputs = [structure.objective, *(row.node for row in self.rows)]
@@ -98,7 +99,7 @@ class Model:
 
 
 def _call(function: Compiled, at: Arguments, weights: Any = None, slopes: Any = None) -> Array:
-    results = function(at.variables, at.scalars, at.givens, at.widths, weights, slopes, at.phases)
+    results = function((at.variables, at.scalars, at.givens, at.widths, weights, slopes, at.phases))
     table = np.empty((len(results), at.phases.size))
     for index, result in enumerate(results):
         table[index] = result

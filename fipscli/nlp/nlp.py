@@ -78,7 +78,7 @@ class NLP:
         self.rate_scale = -scaling.unknowns[: layout.states] / scaling.rows[: layout.states]
 
         self.rows, self.columns, self._linear_values = layout.rows, layout.columns, layout.linear_values
-        self._offset = self._constant_terms()
+        self._offset, self._last_point = self._constant_terms(), b""
         if phase is not None:
             self.rows = np.concatenate([self.rows, np.full(self.N, self.row_count - 1)])
             self.columns = np.concatenate([self.columns, phase.state * self.N + np.arange(self.N)])
@@ -104,11 +104,25 @@ class NLP:
         return rounded
 
     def evaluate(self, z: Array) -> tuple[float, Array]:
-        layout, at = self.layout, self.arguments(z)
-        values = self.model.values(at)
-        values[1 : 1 + layout.states] -= differentiate(at.variables[: layout.states])
-        rows = self._offset.copy()
+        """The objective and the rows."""
+        return self._at(z)[1]
+
+    def functions(self, z: Array) -> Array:
+        """The model's functions at the nodes, in the user's units."""
+        return self._at(z)[0]
+
+    def _at(self, z: Array) -> tuple[Array, tuple[float, Array]]:
+        """The last point is kept, since a solver and then its judge ask for it again."""
+        if self._last_point != (point := z.tobytes() + self.widths.tobytes()):
+            at = self.arguments(z)
+            values = self.model.values(at)
+            self._last_point, self._last = point, (values, self._assemble(z, at, values))
+        return self._last
+
+    def _assemble(self, z: Array, at: Arguments, values: Array) -> tuple[float, Array]:
+        layout, rows = self.layout, self._offset.copy()
         rows[: layout.node_rows] += values[1 : 1 + self.model.path_count].ravel()
+        rows[: layout.states * self.N] -= differentiate(at.variables[: layout.states]).ravel()
         if layout.means.stop > layout.node_rows:
             rows[layout.means] += values[1 + self.model.path_count :].sum(axis=1) / self.N
         rows /= self.row_scale

@@ -40,8 +40,11 @@ class Point:
     def combination(points: list[Point], weights: Sequence[float]) -> Point:
         """The weighted sum of points on one grid, multipliers included."""
 
+        factors = np.array(weights)
+
         def summed(items: Sequence[Any], names: Sequence[str]) -> list[Any]:
-            return [sum(w * getattr(item, name) for w, item in zip(weights, items, strict=True)) for name in names]
+            stacks = (np.array([getattr(item, name) for item in items]) for name in names)
+            return [(stack.T @ factors).T for stack in stacks]
 
         known = [point.multipliers for point in points]
         multipliers = Multipliers(*summed(known, Multipliers.__match_args__)) if all(known) else None

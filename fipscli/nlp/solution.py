@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from fipscli.arrays import Array, Mask, largest
+from fipscli.fourier.spectrum import tail
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
 
@@ -100,7 +101,14 @@ class Solution:
     @cached_property
     def values(self) -> Array:
         """The model's functions at the nodes."""
-        return self.nlp.model.values(self.nlp.arguments(self.iterate.z))
+        return self.nlp.functions(self.iterate.z)
+
+    @cached_property
+    def tails(self) -> Array:
+        """The top Fourier coefficients of each variable and then of each function, as shares of their sizes."""
+        scaling, count = self.nlp.scaling, self.nlp.model.variable_count
+        sizes = np.concatenate([scaling.unknowns[:count], [scaling.objective], scaling.rows])
+        return tail(np.concatenate([self.point.periodic_part(), self.values])) / sizes
 
     @cached_property
     def cost(self) -> float:

@@ -18,6 +18,7 @@ _SPELLINGS |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": 
 _CALLABLE = [name for name in (*FUNCTIONS, *AGGREGATES, *_SPELLINGS) if name.isidentifier()]
 _CALLABLE += ["log10", "Rational", "Piecewise"]
 _CONSTANTS = {"pi": math.pi, "π": math.pi} | dict.fromkeys(("inf", ".inf", ".Inf", ".INF", "Inf", "∞"), math.inf)
+_PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
 _MENDS = {
     "e": "Write exp(1), or exp(x) for a power of e.",
     "E": "Write exp(1), or exp(x) for a power of e.",
@@ -48,6 +49,8 @@ class Scope:
 
 
 def parse_expression(node: Node, scope: Scope) -> Expr:
+    if _PLAIN_NUMBER.fullmatch(node.text):  # most values are, and long inline tables hold little else
+        return number(float(node.text))
     parser = _Parser(node, scope)
     return parser.finish(parser.condition())
 

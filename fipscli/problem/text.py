@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 
 from fipscli.problem.errors import InputError, Place, Source
@@ -50,6 +51,7 @@ def tidy(text: str) -> str:
     return text
 
 
+@lru_cache(maxsize=256)
 def fold(label: str) -> str:
     """A key or column name, without the letter case and the spacing in which people differ."""
     return re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", label)).casefold()

@@ -38,7 +38,7 @@ def descend(
     solver: str | None = None,
     scaling: Scaling | None = None,
 ) -> Solution:
-    """A start with multipliers is taken to be near a solution, whose `scaling` may be passed on."""
+    """A start with multipliers is taken to be near a solution. A `scaling` is trusted to suit it."""
     grid = _with_period_held(task.grid(start.N), start) if hold_period else task.grid(start.N)
     name = solver or task.settings.solver
     is_near = start.multipliers is not None
@@ -47,6 +47,7 @@ def descend(
     if name != "newton" and task.order(start.N) > _LARGEST_DENSE_ORDER:
         message = f"--solver {name} needs dense matrices, and a first grid of N = {start.N} is over its size limit"
         raise InputError(message, mend="Use --solver auto, or a smaller -N.")
+    given = scaling
     scaling = scaling or _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
     rounding = rounding_at(grid, start, scaling.unknowns, is_solution=is_near)
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
@@ -56,6 +57,8 @@ def descend(
         if not solution.is_solved and (task.is_late or not solution.residuals.kkt < 1e-3):
             return solution
         start, name, barrier = solution.point, "newton", None
+        if scaling is given and solution.is_solved and not task.model.switches and largest(solution.iterate.z) < 30:
+            return solution
         scaling = _scaling_at(task, grid, start)
         rounding = rounding_at(grid, start, scaling.unknowns, is_solution=True)
         if scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():

@@ -43,7 +43,7 @@ def find_orbit(task: Task, start: Point) -> Solution:
 def has_collapsed(task: Task, solution: Solution) -> bool:
     """Whether a cycle was asked for, by a free period or a moving guess, and an equilibrium was found."""
     model = task.model
-    wants_motion = model.period_index is not None or model.structure.has_moving_guess()
+    wants_motion = model.period_index is not None or model.has_moving_guess
     if model.has_objective or not (wants_motion and model.is_time_invariant) or solution.point.advance.any():
         return False
     states = slice(model.state_count)

@@ -16,26 +16,24 @@ _PROBES = 2048
 
 def relative_tail(solution: Solution) -> float:
     """The largest top Fourier coefficient of any variable, as a share of that variable's size."""
-    sizes = solution.nlp.scaling.unknowns[: solution.nlp.model.variable_count]
-    return largest(tail(solution.point.periodic_part()) / sizes)
+    return largest(solution.tails[: solution.nlp.model.variable_count])
 
 
 def is_suspect(solution: Solution) -> bool:
     """Whether the states are so poorly resolved that the solution may exist on this grid alone."""
-    states = solution.nlp.model.state_count
-    return largest(tail(solution.point.periodic_part()[:states]) / solution.nlp.scaling.unknowns[:states]) > 0.02
+    return solution.N > 8 and largest(solution.tails[: solution.nlp.model.state_count]) > 0.02
 
 
 def whole_tail(task: Task, solution: Solution) -> float:
     """The same for all that the grid must resolve: the variables, the model's functions and the forcing."""
-    scaling = solution.nlp.scaling
-    functions = largest(tail(solution.values) / np.append(scaling.objective, scaling.rows))
-    return max(relative_tail(solution), functions, task.forcing_beyond(solution.N - 2))
+    return max(largest(solution.tails), task.forcing_beyond(solution.N - 2))
 
 
 def chattering_controls(solution: Solution) -> list[int]:
     """The indices, among the variables, of the controls that swing from node to node over much of the period."""
     model, sizes = solution.nlp.model, solution.nlp.scaling.unknowns
+    if relative_tail(solution) < 1e-4:
+        return []
     shares = zigzags(solution.point.variables, 0.2 * sizes[: model.variable_count, None]).mean(axis=1)
     return [index for index in range(model.state_count, model.variable_count) if shares[index] > 0.15]
 
@@ -58,13 +56,14 @@ def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
     """What puts a kink or a jump into the solution. Empty if it is smooth."""
     model, nlp, values = task.model, solution.nlp, solution.point.variables
     causes = ["it gains by switching ever faster"] if task.faster_is_better else []
-    is_upper = (nlp.grid.upper - values < values - nlp.grid.lower) & (nlp.grid.lower < nlp.grid.upper)
-    for index, sides in enumerate(solution.active_bounds * np.where(is_upper, 1, -1)):
-        if len(set(sides[int(index in nlp.grid.initial) :].tolist())) > 1:
-            causes.append(f"{task.problem.variables[index].name} is at a bound for part of the period")
-    for row, active in zip(model.rows, solution.active_rows, strict=False):
-        if active.any() and not active.all():
-            causes.append(f"{row.formula} is active for part of the period")
+    if model.structure.bounds:
+        is_upper = (nlp.grid.upper - values < values - nlp.grid.lower) & (nlp.grid.lower < nlp.grid.upper)
+        for index, sides in enumerate((solution.active_bounds * np.where(is_upper, 1, -1)).tolist()):
+            if len(set(sides[int(index in nlp.grid.initial) :])) > 1:
+                causes.append(f"{task.problem.variables[index].name} is at a bound for part of the period")
+    for index in range(model.state_count, model.path_count):
+        if len(set(solution.active_rows[index].tolist())) > 1:
+            causes.append(f"{model.rows[index].formula} is active for part of the period")
     causes += [f"{switch.formula} has a {'jump' if switch.is_jump else 'kink'}" for switch in switches_met(solution)]
     if not model.is_time_invariant and _has_rough_forcing(task, solution):
         causes.append("the forcing has kinks or jumps")

@@ -228,7 +228,7 @@ class _Newton:
 
     def _close_rows(self, violation: float) -> None:
         """One more solve with the last factors takes the equalities down to rounding error."""
-        if self.shift == np.inf or violation < 1e-15:
+        if self.shift == np.inf or violation < 1e-16 * self.nlp.N:
             return
         step = self.kkt.solve(np.concatenate([np.zeros(self.nlp.size), -self.residual]), 1e-3)[: self.nlp.size]
         z = np.clip(self.z + self._free(step), self.nlp.lower, self.nlp.upper)

@@ -30,6 +30,8 @@ from fipscli.solvers.curvature import Curvature
 from fipscli.sweeps.job import Chain, Job
 from fipscli.sweeps.points import GRID
 
+_RESCALE_EVERY = 8
+
 
 @dataclass(frozen=True)
 class Found:
@@ -102,7 +104,7 @@ class Continuation:
         known = [end.errors for end in ends if end.errors is not None]
         errors = np.max(known, axis=0) if len(known) == 2 else None
         behind = _on_common_grid(left, right)[:1]
-        last = left.refined.solution
+        last: Solution | None = None
         for position in range(left.position + 1, right.position):
             started, task = time.perf_counter(), self._task(position, left)
             solution = self._stepped(task, self._predicted(behind[-1:] if roughness else behind, position), last)
@@ -115,7 +117,7 @@ class Continuation:
             if all(end.is_resolved for end in ends):
                 refined = replace(refined, is_resolved=True)
             yield Found(position, task, [Optimum(refined, 1)], time.perf_counter() - started, is_searched=False)
-            behind, last = [*behind[-2:], (position, solution.point)], solution
+            behind, last = [*behind[-2:], (position, solution.point)], solution if position % _RESCALE_EVERY else None
 
     def _predicted(self, behind: list[tuple[int, Point]], position: int) -> Point:
         """The polynomial through a few solutions, which gives the tangent for nothing."""
