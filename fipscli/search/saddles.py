@@ -18,7 +18,7 @@ def leave_saddles(task: Task, solution: Solution) -> Solution:
     for _ in range(_MOST_ESCAPES):
         if not solution.is_solved or solution.is_known_minimum or not Curvature.can_test(solution):
             break
-        direction = Curvature(solution).descent_direction()
+        direction = None if is_convex(solution) else Curvature(solution).descent_direction()
         if direction is None:
             break
         for step in _STEPS:

@@ -4,11 +4,17 @@
 [ J             -diag(c)  ] [dy]  =  right-hand side
 """
 
-from typing import Protocol
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
 
 from fipscli.arrays import Array
 from fipscli.nlp.nlp import NLP, Derivatives
 from fipscli.solvers.kkt_dense import DenseKKT
+
+if TYPE_CHECKING:
+    from fipscli.solvers.kkt_krylov import KrylovKKT
 
 RIGID = 1e25  # a diagonal entry that holds its unknown still
 LEAST_SHIFT = 1e-11  # always added to d, so that a flat direction is harmless
@@ -41,24 +47,28 @@ class _KrylovThenDense:
     """
 
     def __init__(self, nlp: NLP) -> None:
-        from fipscli.solvers.kkt_krylov import KrylovKKT
-
         self._nlp, self.knows_inertia = nlp, False
-        self._krylov = KrylovKKT(nlp)
-        self._current: KKT = self._krylov
+        self._dense: DenseKKT | None = None
         self._factorisations_left = _DENSE_WORK // (nlp.size + nlp.row_count) ** 3
 
+    @cached_property
+    def _krylov(self) -> KrylovKKT:
+        from fipscli.solvers.kkt_krylov import KrylovKKT
+
+        return KrylovKKT(self._nlp)
+
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
-        self._system, self.knows_inertia = (derivatives, d, c), self._current.knows_inertia
-        self._factorisations_left -= self._current is not self._krylov
+        self._system, self.knows_inertia = (derivatives, d, c), self._dense is not None
+        self._factorisations_left -= self.knows_inertia
         if self._factorisations_left < 0 or self._krylov.failures > _MOST_FAILURES:
             return -1
-        return self._current.factor(derivatives, d, c)
+        return (self._dense or self._krylov).factor(derivatives, d, c)
 
     def solve(self, right: Array, tolerance: float) -> Array:
-        solution = self._current.solve(right, tolerance)
-        if self._current is self._krylov and self._krylov.failures and self._factorisations_left >= 10:
-            self._current = DenseKKT(self._nlp)
-            self._current.factor(*self._system)
-            return self._current.solve(right, tolerance)
-        return solution
+        if self._dense is None:
+            solution = self._krylov.solve(right, tolerance)
+            if not self._krylov.failures or self._factorisations_left < 10:
+                return solution
+            self._dense = DenseKKT(self._nlp)
+            self._dense.factor(*self._system)
+        return self._dense.solve(right, tolerance)

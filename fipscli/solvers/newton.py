@@ -100,7 +100,9 @@ class _Newton:
             if self.iterations >= request.iterations or request.is_late:
                 return Stop.TIME if request.is_late else Stop.ITERATIONS
             self.iterations += 1
-            self.accuracy = min(max(error, self.target / 3 / error, 1e-8), 1e-3)
+            # An iterative solve need be no better than the step itself, which without curvature or bounds is exact.
+            step_error = 0.0 if nlp.model.is_quadratic and not self.barrier.count else error
+            self.accuracy = min(max(step_error, self.target / 10 / max(error, self.target), 1e-12), 1e-3)
             step = self._newton_step(derivatives)
             length = 0.0 if step is None else self._line_search(derivatives, step, error)
             short_steps = short_steps + 1 if length < 2e-3 else 0
@@ -155,7 +157,7 @@ class _Newton:
             if shift:
                 shift *= 8 if self.last_shift else 100
             else:
-                shift = max(self.last_shift / 3, FLAT / 100) if self.last_shift else min(1e-4, self.accuracy)
+                shift = max(self.last_shift / 3, FLAT / 100) if self.last_shift else min(1e-4, max(self.accuracy, FLAT))
         return None
 
     def _is_wild(self, step: _Step) -> bool:
