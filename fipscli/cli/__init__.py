@@ -3,7 +3,7 @@
 import click
 
 from fipscli import __version__
-from fipscli.cli import check, examples, pi_test, quadrature, solve, sweep
+from fipscli.cli import check, completion, examples, pi_test, quadrature, schema, solve, sweep
 from fipscli.cli.terminal import Commands
 
 
@@ -21,5 +21,5 @@ def main() -> None:
     """
 
 
-for module in (solve, sweep, check, examples, pi_test, quadrature):
+for module in (solve, sweep, check, examples, pi_test, quadrature, schema, completion):
     main.add_command(module.command)

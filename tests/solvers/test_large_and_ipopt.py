@@ -1,0 +1,72 @@
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from fipscli.solvers import kkt_krylov
+from tests.known_problems import SMOOTH
+from tests.references import gallery_references
+from tests.support import OSCILLATOR, read_columns, solve, solve_example
+
+
+def test_a_year_of_hours_builds_no_square_array(tmp_path):
+    tracemalloc.start()
+    try:
+        result = solve_example("house-year", out=tmp_path, plot=False)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    heat = read_columns(tmp_path / "trajectory.csv")["heat"]
+    assert peak < 8760**2 * 8 / 3
+    assert result.objective == pytest.approx(1.6848215, rel=1e-6)  # Radau collocation of degree 3 on every hour
+    assert (result.report["N"], heat.min(), heat.max()) == (8760, pytest.approx(0, abs=1e-6), pytest.approx(4))
+    assert result.report["checks"]["simulation_error"] < 1e-3
+
+
+@pytest.mark.parametrize("N", (1001, 2000))
+def test_large_grids_with_scalars_and_means(N):
+    assert solve_example("solar-from-weather", N=N, checks=False).objective == pytest.approx(11272.279267, rel=1e-6)
+
+
+def test_a_failing_gmres_gives_way_to_the_dense_solve(monkeypatch):
+    monkeypatch.setattr(kkt_krylov, "gmres", lambda operator, right, *_: (np.zeros_like(right), np.inf))
+    result = solve_example("wave-energy", set={"f_max": 750}, N=151, checks=False)
+    assert result.objective == pytest.approx(49.77937138, rel=1e-4)
+
+
+@pytest.mark.parametrize(("name", "values", "truth"), [reference[:3] for reference in gallery_references()])
+def test_newton_matches_ipopt_on_the_gallery(name, values, truth):
+    pytest.importorskip("casadi")
+    ipopt, newton = (
+        solve_example(name, set=values, N=33, solver=solver, checks=False) for solver in ("ipopt", "newton")
+    )
+    assert ipopt.report["solver"] == "ipopt"
+    assert ipopt.report["iterations"] > ipopt.report["finishing_newton_steps"]
+    assert newton.objective == pytest.approx(
+        ipopt.objective, rel=1e-7 if abs(ipopt.objective / truth - 1) < 1e-6 else 1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ("ratio of means (Wirtinger)", "redundant equalities", "pendulum, which conserves energy")
+)
+def test_ipopt_on_awkward_problems(name, capfd):
+    pytest.importorskip("casadi")
+    assert solve(SMOOTH[name].text, solver="ipopt", checks=False).status == "solved"
+    assert capfd.readouterr() == ("", "")
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "arguments"),
+    [
+        ("casadi", "ipopt", ("solve", "--solver", "ipopt")),
+        ("distributed", "cluster", ("sweep", "--over", "b=1", "--scheduler", "x")),
+    ],
+)
+def test_a_missing_extra_gives_the_install_command(fips, monkeypatch, module, extra, arguments):
+    monkeypatch.setitem(sys.modules, module, None)
+    monkeypatch.delitem(sys.modules, "fipscli.solvers.ipopt", raising=False)
+    result = fips(*arguments, OSCILLATOR)
+    assert result.exit_code == 2
+    assert f"pip install '.[{extra}]'" in result.stderr
