@@ -1,4 +1,4 @@
-from fipscli.cli import main
+from fipscli.cli import run
 
 if __name__ == "__main__":
-    main(prog_name="fips")
+    run()

@@ -21,7 +21,7 @@ from fipscli.search.task import Task
 def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator[Notice]:
     yield from _closure(task, refined)
     yield from _resolution(task, refined)
-    if not refined.is_resolved or task.calmed or task.faster_is_better:
+    if relative_tail(refined.solution) > 1e-2 or task.calmed or task.faster_is_better:
         yield from _chattering(task, refined)
     if not task.model.is_time_invariant:
         yield from _forcing(task, trajectory)

@@ -1,5 +1,7 @@
 """The `fips` command. Each subcommand imports its numerics only when it runs."""
 
+import gc
+
 import click
 
 from fipscli import __version__
@@ -19,6 +21,15 @@ def main() -> None:
 
     Exit codes: 0 solved, 1 no solution, 2 bad input, 3 warnings under --strict.
     """
+
+
+def run() -> None:
+    """The entry point. SymPy, SciPy and Matplotlib make a great many objects that are never garbage."""
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="fips")
+    finally:
+        gc.freeze()
 
 
 for module in (solve, sweep, check, examples, pi_test, quadrature, schema, completion):

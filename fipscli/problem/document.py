@@ -76,6 +76,10 @@ def too_large(place: Place) -> InputError:
     return InputError(message, place, "Put long data in a CSV table.")
 
 
+def _too_deep(place: Place) -> InputError:
+    return InputError(f"the file is over the nesting limit of {DEPTH_LIMIT} levels", place)
+
+
 def read_fields(node: Node, known: Collection[str], what: str, faults: Faults) -> dict[str, Node]:
     """The non-empty entries of a mapping whose keys we define, whatever their case and spacing."""
     spellings = {fold(key): key for key in known} | {word: key for word, key in _SYNONYMS.items() if key in known}
@@ -139,7 +143,7 @@ class _Builder:
         assert event.start_mark is not None
         node = Node(Place(self._source, event.start_mark.line + 1, event.start_mark.column))
         if depth > DEPTH_LIMIT:
-            raise InputError(f"the file is over the nesting limit of {DEPTH_LIMIT} levels", node.place)
+            raise _too_deep(node.place)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 mend = "A value that starts with * names an earlier &anchor."
@@ -210,6 +214,8 @@ class _Builder:
 def _syntax_error(source: Source, error: yaml.MarkedYAMLError) -> InputError:
     mark = error.problem_mark or error.context_mark
     place = Place(source, mark.line + 1, mark.column) if mark else Place(source)
+    if "nesting" in (error.problem or ""):  # libyaml looks ahead, and can get there first
+        return _too_deep(place)
     lines = source.text.split("\n")
     for number in range(max(place.line - 1, 1), min(place.line, len(lines)) + 1):
         if tab := re.match(r" *\t", lines[number - 1]):

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
+from typing import NamedTuple
 
 MOST_FAULTS = 20
 _EXCERPT_WIDTH = 100
@@ -18,8 +19,7 @@ class Source:
     text: str = field(default="", repr=False)
 
 
-@dataclass(frozen=True)
-class Place:
+class Place(NamedTuple):
     """A spot in a source. Lines count from 1 and columns from 0; line 0 is the source as a whole."""
 
     source: Source

@@ -6,15 +6,14 @@ import math
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fipscli.problem.errors import Place, quoted
 
 
-@dataclass(frozen=True, slots=True)
-class Expr:
+class Expr(NamedTuple):
     """`op` is `number`, `name`, `sum`, `product`, `table`, one of AGGREGATES or a key of FUNCTIONS.
 
     `name` holds the name, the table, or for a sum or product the operator before each argument.

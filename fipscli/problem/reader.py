@@ -108,7 +108,7 @@ class _Reader:
         entries = self._name_list(node) if node and section in ("states", "controls") else None
         accepted = []
         for key, value in read_entries(node, quoted(section), self._faults) if entries is None else entries:
-            key = replace(key, text=key.text.strip())
+            key.text = key.text.strip()
             earlier = self._declared.get(canonical(key.text))
             if not re.fullmatch(NAME, key.text):
                 mend = "Use letters, digits and _, starting with a letter, and a space after the colon."

@@ -32,8 +32,6 @@ def whole_tail(task: Task, solution: Solution) -> float:
 def chattering_controls(solution: Solution) -> list[int]:
     """The indices, among the variables, of the controls that swing from node to node over much of the period."""
     model, sizes = solution.nlp.model, solution.nlp.scaling.unknowns
-    if relative_tail(solution) < 1e-4:
-        return []
     shares = zigzags(solution.point.variables, 0.2 * sizes[: model.variable_count, None]).mean(axis=1)
     return [index for index in range(model.state_count, model.variable_count) if shares[index] > 0.15]
 

@@ -18,7 +18,7 @@ def test_a_year_of_hours_builds_no_square_array(tmp_path):
     finally:
         tracemalloc.stop()
     heat = read_columns(tmp_path / "trajectory.csv")["heat"]
-    assert peak < 8760**2 * 8 / 3
+    assert peak < 8760**2 * 8 / 2  # half of one such array
     assert result.objective == pytest.approx(1.6848215, rel=1e-6)  # Radau collocation of degree 3 on every hour
     assert (result.report["N"], heat.min(), heat.max()) == (8760, pytest.approx(0, abs=1e-6), pytest.approx(4))
     assert result.report["checks"]["simulation_error"] < 1e-3

@@ -1,0 +1,40 @@
+"""Redraws the gallery's pictures and remakes the table of errors in trust.md: python -m docs.regenerate"""
+
+import re
+import tempfile
+from pathlib import Path
+
+from PIL import Image
+
+from tests.references import gallery_references
+from tests.support import GALLERY, solve_example
+
+DOCS = Path(__file__).parent
+
+
+def draw_gallery() -> None:
+    for path in sorted(GALLERY.glob("*.yaml")):
+        with tempfile.TemporaryDirectory() as folder:
+            solve_example(path.stem, out=folder)
+            picture = Image.open(Path(folder, "solution.png")).convert("RGB")
+            picture.reduce(2).quantize(64).save(DOCS / "images" / f"{path.stem}.png", optimize=True)
+
+
+def error_table() -> str:
+    lines = ["| problem | N, automatic | estimated | true | at N = 15: estimated | true |", "| --- " * 6 + "|"]
+    for name, values, truth, doubt, _ in gallery_references():
+        cells = [" ".join([name, *(f"{key}={value}" for key, value in values.items())])]
+        for N in (None, 15):
+            report = solve_example(name, set=values, N=N).report
+            error, floor = abs(report["objective"] - truth), doubt * abs(truth)
+            cells += [str(report["N"])] * (N is None)
+            cells += [f"{report['objective_error']:.0e}", f"{error:.0e}" if error > floor else f"< {floor:.0e}"]
+        lines.append(f"| {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    page = DOCS / "trust.md"
+    marked = f"<!-- errors -->\n{error_table()}\n<!-- /errors -->"
+    page.write_text(re.sub(r"(?s)<!-- errors -->.*<!-- /errors -->", marked, page.read_text("utf-8")), "utf-8")
+    draw_gallery()
