@@ -14,7 +14,7 @@ from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import NLP
 from fipscli.nlp.solution import Solution
 
-_STEP = 1e-5
+_STEP, _MOST_PARAMETERS = 1e-5, 300
 _VISIBLE = 1e-8  # a change in the scaled NLP well above rounding error
 
 
@@ -24,6 +24,8 @@ def sensitivities(solution: Solution) -> dict[str, float | None]:
     problem = nlp.grid.problem
     if not nlp.model.has_objective or known is None:
         raise NotChecked("the problem has no cost")
+    if len(problem.parameters) > _MOST_PARAMETERS:
+        raise NotChecked(f"there are more than {_MOST_PARAMETERS} parameters")
     found = {name: _sensitivity(solution, name) for name in problem.parameters if not problem.names.of(name)}
     if (index := nlp.model.period_index) is not None:
         found["period"] = -problem.sense * float(known.scalar_bounds[index])  # zero, unless it is at a bound

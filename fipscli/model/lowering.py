@@ -15,7 +15,7 @@ from fipscli.model.graph import ONE, ZERO, Graph
 from fipscli.problem.expression import AGGREGATES, Expr, Formula, dependencies_first, named
 from fipscli.problem.problem import AGGREGATE, JUMP, TIME, UNKNOWN, VARYING, Problem
 
-_LINEAR_DEPTH, _MOST_CORNERS = 20, 40
+_MOST_CORNERS = 40
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,7 @@ class Lowering:
         self.formula: Formula = problem.dynamics[0]  # the one being lowered, for messages
         self.averaged, self.pointwise = Scope(self, averaged=True), Scope(self, averaged=False)
         self._advances: dict[int, int] = {}
+        self._scopes: dict[int, Scope] = {}
 
     def new_scalar(self) -> int:
         self.scalars.append(self.graph.node("scalar", (), len(self.scalars)))
@@ -75,6 +76,11 @@ class Lowering:
         if integrand not in self.auxiliaries:
             self.auxiliaries[integrand] = Auxiliary(self.new_scalar(), integrand, self.formula)
         return self.auxiliaries[integrand].leaf
+
+    def scope_at(self, time: int) -> "Scope":
+        if time not in self._scopes:
+            self._scopes[time] = Scope(self, False, time)
+        return self._scopes[time]
 
     def advance(self, index: int) -> int:
         """x(T) - x(0) of a variable."""
@@ -101,6 +107,7 @@ class Scope:
         self._averaged, self._time = averaged, time
         self._indices = {variable.name: index for index, variable in enumerate(lowering.problem.variables)}
         self._known = dict(lowering.free)
+        self._linear: dict[str, int] = {}
         self._not_given = UNKNOWN if time is None else UNKNOWN | TIME
 
     def lower(self, expr: Expr) -> int:
@@ -121,20 +128,25 @@ class Scope:
             return self._arithmetic(expr.name, args)
         return self._function(expr, args)
 
-    def under_mean(self, expr: Expr, depth: int = 0) -> int:
+    def under_mean(self, expr: Expr) -> int:
         """A node with the same mean as `expr`, in which the means that enter linearly need no scalar."""
-        if not self._names.traits(expr) & AGGREGATE or depth > _LINEAR_DEPTH:
+        if not self._names.traits(expr) & AGGREGATE:
             return self.lower(expr)
         if expr.op in AGGREGATES:
             return self._aggregate(expr, linear=True)
         if expr.op == "name":
-            return self.under_mean(self._names.formulas[expr.name].expr, depth + 1)
+            for needed in (
+                () if expr.name in self._linear else dependencies_first(expr.name, self._names.uses, self._linear)
+            ):
+                has_means = self._names.of(needed) & AGGREGATE
+                self._linear[needed] = self.under_mean(self._names.formulas[needed].expr) if has_means else ZERO
+            return self._linear[expr.name]
         if expr.op == "sum":
-            return self._arithmetic(expr.name, [self.under_mean(arg, depth + 1) for arg in expr.args])
+            return self._arithmetic(expr.name, list(map(self.under_mean, expr.args)))
         if expr.op == "product" and not self._names.traits(expr) & VARYING:
             holders = [i for i, arg in enumerate(expr.args) if self._names.traits(arg) & AGGREGATE]
             if len(holders) == 1 and expr.name[holders[0]] == "*":
-                factors = [self.under_mean(arg, depth + 1) for arg in expr.args]
+                factors = list(map(self.under_mean, expr.args))
                 return self._arithmetic(expr.name, factors)
         return self.lower(expr)
 
@@ -161,7 +173,7 @@ class Scope:
             time = path.lower(expr.args[1])
             if linear and inner.op == "name" and inner.name in self._indices:
                 return lowering.at_integrand(self._indices[inner.name], time)
-            return Scope(lowering, False, time).lower(inner)
+            return lowering.scope_at(time).lower(inner)
         integrand = path.under_mean(inner)
         mean = integrand if linear else lowering.mean(integrand)
         return mean if expr.op == "mean" else self._graph.mul(path.lower(named("period")), mean)

@@ -1,6 +1,7 @@
 """A problem as fips understood it: constants as numbers, expressions rewritten from their syntax trees."""
 
 from collections.abc import Iterator
+from itertools import repeat
 
 import numpy as np
 
@@ -14,7 +15,7 @@ _BINDING = dict.fromkeys(COMPARISONS, 0) | {"sum": 1, "product": 2, "^": 3}
 def spelt(expr: Expr, within: int = -1) -> str:
     """`within` is how tightly the surrounding operator binds."""
     binding = _BINDING.get(expr.op, 1 if expr.value < 0 else 4)
-    args = [spelt(arg, _BINDING.get(expr.op, -1)) for arg in expr.args]
+    args = list(map(spelt, expr.args, repeat(_BINDING.get(expr.op, -1))))
     if expr.op in ("sum", "product"):
         gap = " " if expr.op == "sum" else ""
         text = (

@@ -1,6 +1,6 @@
 """sweep.csv: one row for each point."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from fipscli.output.formats import csv_line
@@ -10,7 +10,9 @@ _RESULTS = ("status", "objective", "objective_error", "period", "N")
 _VERDICTS = ("adfe_max", "periodicity_gap", "warnings", "message")
 
 
-def sweep_csv(problem: Problem, swept: Sequence[str], reports: Iterable[dict[str, Any]]) -> Iterator[str]:
+def sweep_csv(
+    problem: Problem, swept: Sequence[str], reports: Iterable[dict[str, Any]], labels: Mapping[str, Iterator[str]]
+) -> Iterator[str]:
     free = [name for name in problem.names.free if name != "period" and name not in swept]
     own = {name for name in (*swept, *free) if name in problem.parameters and name != "period"}
     results = [name for name in _RESULTS if name not in swept or name in own]
@@ -18,7 +20,9 @@ def sweep_csv(problem: Problem, swept: Sequence[str], reports: Iterable[dict[str
     def heading(name: str) -> str:
         return f"result_{name}" if name in own else name  # the user's names win
 
-    yield csv_line([*swept, *map(heading, results), *free, *map(heading, _VERDICTS)])
+    yield csv_line(
+        [*swept, *map(heading, results), *free, *map(heading, _VERDICTS), *(f"label_{name}" for name in labels)]
+    )
     for report in reports:
         is_solved = report["status"] == "solved"
         numbers = [report[name] if is_solved or name in ("status", "N") else None for name in results]
@@ -32,6 +36,7 @@ def sweep_csv(problem: Problem, swept: Sequence[str], reports: Iterable[dict[str
                 *closure,
                 codes,
                 "" if is_solved else report["message"],
+                *map(next, labels.values()),
             ]
         )
 

@@ -80,7 +80,7 @@ def _is_condition(expr: Expr) -> bool:
 class _Parser:
     def __init__(self, node: Node, scope: Scope) -> None:
         self._node, self._scope = node, scope
-        self._tokens = tokenize(node.text)
+        self._tokens = tokenize(node.text, DEPTH_LIMIT)
         self._index = self._depth = 0
         self._faults = Faults()
 

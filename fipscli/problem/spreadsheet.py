@@ -19,6 +19,7 @@ _BYTE_LIMIT = 256 << 20
 _HEADER_WITHIN = 100
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+_COMMENT = re.compile(r"#(?![A-Z][A-Z/0!?]+$)")  # not #N/A or #DIV/0!
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 
 
@@ -30,6 +31,7 @@ class Sheet:
     delimiter: str
     columns: dict[str, list[str]]
     lines: list[int]
+    header_line: int = 0
 
     def place(self, row: int) -> Place:
         return Place(self.source, self.lines[row])
@@ -56,6 +58,9 @@ class Sheet:
         faults.raise_any()
         return values
 
+    def holds_words(self, name: str) -> bool:
+        return not any(re.fullmatch(r"[-+−]?[\d.,][\d.,eE+-]*", cell) for cell in self.columns[name])
+
     def _decimal_mark(self, name: str) -> str:
         """The mark that this column, or failing that another, shows to be the decimal one."""
         for cells in (self.columns[name], *self.columns.values()):
@@ -79,20 +84,20 @@ def _refuse(cell: str) -> float:
 def read_sheet(path: Path, known: Sequence[str], *, all_needed: bool, asked_at: Place | None = None) -> Sheet:
     """Reads a CSV file by its header, the first row that names known columns.
 
-    With `all_needed` every known name must be there, and other columns are ignored. Without, every
-    column must be a known one.
+    With `all_needed` every known name must be there, and other columns are ignored. Without, the other
+    columns are kept under their own headings.
     """
     data = read_bytes(path, _BYTE_LIMIT, asked_at)
     if len(data) > _BYTE_LIMIT:
         raise InputError(f"{path} is over the size limit of {_BYTE_LIMIT >> 20} MB", asked_at)
-    if max(data.count(b"\n"), data.count(b"\r")) > ROW_LIMIT + _HEADER_WITHIN:
-        raise _too_long(path, asked_at)
+    if max(data.count(b"\n"), data.count(b"\r")) > ROW_LIMIT:
+        raise InputError(f"{path} reaches the limit of {ROW_LIMIT:,} rows", asked_at, "Thin the data out.")
     source = decode(data, str(path))
     delimiter, header_line, header = _find_header(source, known)
     positions = _positions(header, known, all_needed, Place(source, header_line))
-    sheet = Sheet(source, delimiter, {name: [] for name in positions}, [])
+    sheet = Sheet(source, delimiter, {name: [] for name in positions}, [], header_line)
     for line, row in _rows(source, delimiter):
-        if line <= header_line or row == header or row[0].startswith("#"):
+        if line <= header_line or row == header or _COMMENT.match(row[0]):
             continue
         if len(row) > len(header):
             mend = "If a comma marks decimals, separate the columns with semicolons."
@@ -100,15 +105,9 @@ def read_sheet(path: Path, known: Sequence[str], *, all_needed: bool, asked_at: 
         sheet.lines.append(line)
         for name, position in positions.items():
             sheet.columns[name].append(row[position] if position < len(row) else "")
-    if len(sheet.lines) >= ROW_LIMIT:
-        raise _too_long(path, asked_at)
     if not sheet.lines:
         raise InputError("there are no rows under the header", Place(source, header_line))
     return sheet
-
-
-def _too_long(path: Path, place: Place | None) -> InputError:
-    return InputError(f"{path} reaches the limit of {ROW_LIMIT:,} rows", place, "Thin the data out.")
 
 
 def _rows(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -155,9 +154,9 @@ def _positions(header: list[str], known: Sequence[str], all_needed: bool, place:
         elif matches:
             positions[matches[0]] = position
         elif cell and not all_needed:
-            faults.add(f"unknown column {quoted(cell)}", place, suggest(cell, known, "names"))
+            positions[cell] = position
     for name in known if all_needed else ():
         if name not in positions:
-            faults.add(f"there is no column {quoted(name)}", place, suggest(name, header, "columns"))
+            faults.add(f"there is no column {quoted(name)}", place, suggest(name, filter(None, header), "columns"))
     faults.raise_any()
     return positions

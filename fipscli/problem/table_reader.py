@@ -13,7 +13,7 @@ from fipscli.problem.table import INTERPOLATIONS, Table
 from fipscli.problem.timestamps import SECONDS_IN, elapsed_seconds, looks_like_timestamp
 
 TABLE_KEYS = ("file", "x", "y", "period", "interpolation", "time_unit", "unit", "description")
-_SLACK = 1e-6
+_SLACK, _SERIAL_DATES_FROM = 1e-6, 20_000
 
 
 def read_table(name: str, node: Node, folder: Path, constant: Callable[[Node], float]) -> tuple[Table, list[Notice]]:
@@ -68,6 +68,9 @@ def _from_file(fields: dict[str, Node], folder: Path) -> tuple[Sheet, Array, Arr
     path = folder / fields["file"].as_text("file").replace("\\", "/")
     sheet = read_sheet(path, list(dict.fromkeys((x, y))), all_needed=True, asked_at=fields["file"].place)
     abscissae = _times(sheet, x, fields) if looks_like_timestamp(sheet.columns[x][0]) else sheet.numbers(x)
+    if "time_unit" in fields and abscissae[0] > _SERIAL_DATES_FROM:
+        message = f"{sheet.columns[x][0]} looks like a date saved as a number, whose unit cannot be known"
+        raise InputError(message, sheet.place(0), "Save the column as dates, or remove time_unit to take it as it is.")
     return sheet, abscissae, sheet.numbers(y)
 
 

@@ -24,11 +24,13 @@ class Token(NamedTuple):
     end: int
 
 
-def tokenize(text: str) -> list[Token]:
+def tokenize(text: str, depth_limit: int) -> list[Token]:
     """The tokens, closed by one of kind `end`. Any stray character is an operator for the parser to refuse."""
-    tokens = []
+    tokens, depth = [], 0
     for match in _TOKEN.finditer(text.translate(_SAME_LENGTH)):
         kind, word = match.lastgroup or "", match[0]
         word = word.translate(_LOWERED) if kind == "raised" else _OPERATORS.get(word, word)
         tokens.append(Token(kind, word, match.start(), match.end()))
+        if (depth := depth + (word == "(") - (word == ")")) > depth_limit + 1:
+            break  # the parser will have refused it by here
     return [*tokens, Token("end", "", len(text), len(text))]

@@ -4,7 +4,8 @@ import math
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.problem.constants import read_number
-from fipscli.problem.errors import InputError, quoted
+from fipscli.problem.errors import InputError, Place, quoted, suggest
 from fipscli.problem.problem import Problem
 from fipscli.problem.spreadsheet import read_sheet
 
@@ -29,6 +30,7 @@ class Axis:
     names: tuple[str, ...]
     targets: tuple[str, ...]  # the parameter that each name stands for, or GRID
     values: Array
+    labels: Mapping[str, list[str]] = field(default_factory=dict)  # columns of words, copied to the table
 
 
 @dataclass(frozen=True)
@@ -107,10 +109,18 @@ def _check_count(count: float) -> None:
 
 
 def _read_cases(problem: Problem, path: Path) -> Axis:
-    sheet = read_sheet(path, list(dict.fromkeys((*problem.parameters, "T", "N", "nodes"))), all_needed=False)
-    names = tuple(sheet.columns)
+    known = list(dict.fromkeys((*problem.parameters, "T", "N", "nodes")))
+    sheet = read_sheet(path, known, all_needed=False)
+    names = tuple(name for name in sheet.columns if name in known)
+    labels = {name: cells for name, cells in sheet.columns.items() if name not in known}
+    for name in labels:
+        # A column of words is a label. One of numbers, or one spelt nearly like a parameter, is a mistake.
+        if not (names and sheet.holds_words(name)) or get_close_matches(name, known, cutoff=0.8):
+            raise InputError(
+                f"unknown column {quoted(name)}", Place(sheet.source, sheet.header_line), suggest(name, known, "names")
+            )
     columns = [sheet.numbers(name, lambda cell: read_number(cell, "--cases")) for name in names]
-    return Axis(names, tuple(_target(problem, name) for name in names), np.array(columns).T)
+    return Axis(names, tuple(_target(problem, name) for name in names), np.array(columns).T, labels)
 
 
 def _read_values(given: Any, origin: str, is_grid: bool) -> Array:

@@ -173,5 +173,7 @@ def _write_table(job: Job, points: Points, folder: Path, journal: Journal) -> No
         grid_name = next((name for name, target in zip(job.names, job.targets, strict=True) if target == GRID), None)
         shape = points.shape if len(points.names) == len(points.axes) else None
         files["sweep.png"] = plot_sweep(job.problem, list(job.names), grid_name, shape, journal.reports())
-    table = (line.encode() for line in sweep_csv(job.problem, job.names, journal.reports()))
+    repeats = len(points) // points.shape[0]  # the cases vary slowest
+    labels = {name: (cell for cell in cells for _ in range(repeats)) for name, cells in points.axes[0].labels.items()}
+    table = (line.encode() for line in sweep_csv(job.problem, job.names, journal.reports(), labels))
     write_files(folder, {**files, "sweep.csv": table}, outdated=("sweep.png",))

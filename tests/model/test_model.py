@@ -80,6 +80,13 @@ def test_definitions_that_build_on_each_other_compile_linearly():
     assert graph_size(1500) < 11 * graph_size(150)
 
 
+@pytest.mark.parametrize("step", ["mean({0})/2 + mean({0})/2", "at({0}, 0.1)/2 + at({0}, 0.2)/2", "(mean({0}) + x)/2"])
+def test_means_and_values_that_build_on_each_other(step):
+    steps = "".join(f"  d{i + 1}: {step.format(f'd{i}')}\n" for i in range(300))
+    problem = read(f"period: 1\nstates: x\ndefinitions:\n  d0: x\n{steps}dynamics: {{x: -x}}\ncost: d300")
+    assert len(Model(problem).structure.graph.nodes) < 20_000
+
+
 def test_means_that_enter_linearly_need_no_scalar():
     text = "period: 2\nstates: x\ncontrols: u\ndynamics: {x: u}\ncost: "
     assert Model(read(text + "3*integral(u^2) - mean(x)/T + at(x, 1)")).scalar_count == 0

@@ -55,6 +55,8 @@ def test_ordinary_files_give_the_same_table(tmp_path, data):
         (CLEAN.replace("-2.25", "2 °C"), 3, "not a number"),
         (CLEAN.replace("-2.25", "-2,25"), 3, "3 cells under 2"),
         ('hour,air temperature\n0,"1,234"\n6,2\n', 2, "ambiguous"),
+        (CLEAN.replace("6,", "#DIV/0!,"), 3, "not a number"),
+        (dated(45687, 45687.25, 45687.5, 45687.75), 2, "a date saved as a number"),
         (CLEAN.replace("12,", "6,"), 4, "repeats or falls"),
         (CLEAN + "24,9\n", 6, "one period after the first"),
         (CLEAN + "30,9\n", 6, "more than its period"),
@@ -62,7 +64,7 @@ def test_ordinary_files_give_the_same_table(tmp_path, data):
         (dated("01/02/2025", "02/02/2025", "03/02/2025", "04/02/2025"), 3, "the day or the month"),
         (dated("2025-01-01", "2025-01-02", "2025-13-45", "2025-01-04"), 4, "not a date"),
     ],
-    ids=range(11),
+    ids=range(13),
 )
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, data, line, words):
     with pytest.raises(ValueError, match=f"data.csv:{line}: ") as error:

@@ -124,6 +124,14 @@ def test_cases_as_a_spreadsheet_saves_them(fips):
     assert report["objective"] == pytest.approx(-7.81094298e-2, rel=5e-9)
 
 
+def test_labels_in_cases_stay_text_and_a_misspelt_column_is_refused(fips):
+    Path("cases.csv").write_text('b,note\n0.1,"=SUM(A1, A2)"\n0.2,plain\n')
+    fips("sweep", OSCILLATOR, "--cases", "cases.csv", "--over", "N=7,9", *QUICK)
+    assert [row["label_note"] for row in read_rows("o/sweep.csv")] == ["'=SUM(A1, A2)"] * 2 + ["plain"] * 2
+    Path("cases.csv").write_text("b,TT\n0.1,4\n")
+    assert "cases.csv:1: unknown column 'TT'" in fips("sweep", OSCILLATOR, "--cases", "cases.csv").stderr
+
+
 def test_the_users_names_win_in_the_table(fips):
     text = STATIC + "parameters: {N: 1, status: {guess: 0}}\ncost: (u - N)^2 + (status - 2)^2"
     fips("sweep", "-", "--over", "N=1.5,2", "--over", "nodes=9", *QUICK, input=text)
