@@ -14,7 +14,7 @@ def _bare(values: Any) -> list[Any]:
     return [np.ravel(value)[0]._value for value in values]
 
 
-def solve_with_yapss(s: Statement, intervals: int, points: int, tolerance: float) -> float:
+def solve_with_yapss(s: Statement, intervals: int, points: int, tolerance: float, method: str) -> float:
     """The objective, or without one the period. NaN if IPOPT fails."""
     n, is_free, means = s.states, "period" in s.problem.names.free, len(s.mean_lower)
     ocp = yapss.Problem(
@@ -71,6 +71,7 @@ def solve_with_yapss(s: Statement, intervals: int, points: int, tolerance: float
         intervals * (points,),
         intervals * (1 / intervals,),
     )
+    ocp.spectral_method = method
     ocp.derivatives.method, ocp.derivatives.order = "auto", "second"
     options = ocp.ipopt_options
     options.print_level, options.sb, options.max_iter, options.tol, options.bound_relax_factor = (

@@ -52,7 +52,7 @@ def climb(case: Case, meshes: Iterable[tuple[str, Run]]) -> list[Trial]:
     for mesh, run in meshes:
         seconds, value = timed(run)
         trials.append(Trial(mesh, run, seconds, abs(value / case.truth - 1)))
-        if trials[-1].error <= case.accuracy or seconds > 3:
+        if trials[-1].error <= case.accuracy or seconds > 1.5:
             break
     return trials
 
@@ -78,9 +78,9 @@ def ladders_for(case: Case, path: Path) -> dict[str, list[Trial]]:
         for expand in (False, True)
     ]
     yapss = [
-        climb(case, ((f"{k}x{d}", partial(solve_with_yapss, s, k, d, tol)) for k in _INTERVALS))
+        climb(case, ((f"{k}x{d}", partial(solve_with_yapss, s, k, d, tol, method)) for k in _INTERVALS))
         for d in ((6, 10, 16) if tolerance < 1e-6 else (4, 6))
-        for tol in tolerances
+        for tol, method in ((tolerance, "lgl"), (tolerance, "lgr"), (tolerance / 100, "lgr"))
     ]
     ours = climb(case, ((str(N), partial(solve_with_fips, path, N, tolerance)) for N in _NODES))
     return {"fips": ours, "CasADi": cheapest(case, casadi), "YAPSS": cheapest(case, yapss)}
@@ -119,7 +119,7 @@ def _plot(climbed: dict[Case, dict[str, list[Trial]]]) -> bytes:
         for position, (case, ladders) in enumerate(climbed.items(), 1):
             axes = drawing.add_subplot(3, 4, position, title=case.name, xscale="log", yscale="log", xlabel="ms")
             axes.axhline(case.accuracy, color="black", linestyle=":", linewidth=0.8)
-            axes.set_xlim((1, 500) if case in SMOOTH else (5, 5000))
+            axes.set_xlim((5, 300) if case in SMOOTH else (10, 2000))
             axes.set_ylabel("relative error" if position % 4 == 1 else "")
             for (tool, ladder), colour in zip(ladders.items(), COLOURS, strict=False):
                 seconds = race({trial.mesh: trial.run for trial in ladder}, rounds=3)

@@ -11,7 +11,11 @@ from benchmarks.timing import race, table
 
 FIPS = (sys.executable, "-m", "fipscli")
 # The peak of the process itself: a fork of this large one would count our memory too.
-_MEASURE = "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True); print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+_MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def run(*command: object) -> tuple[float, float]:

@@ -69,6 +69,10 @@ SMOOTH = {
         "cost: -at(x, T) + integral(u^2)",
         -0.5,
     ),
+    "free advance": Known(
+        "period: 1\nstates: {x: {advance: free}}\ncontrols: [u]\ndynamics: {x: u + sin(u)}\ncost: (u - 1)^2 + 1", 1.0
+    ),
+    "root mean square": Known(TRACKING + "cost: sqrt(2*mean((x - sin(t))^2)) + 2*u^2", 0.75),
     "at a free time": Known(
         "period: 2*pi\nparameters: {s: {guess: 2, min: 0, max: 6}}\nstates: [x]\ndynamics: {x: cos(t) - x}\n"
         "maximize: at(x^3, s)",

@@ -9,6 +9,7 @@ from fipscli.analysis.report import strict
 from fipscli.analysis.steady_state import best_steady_state
 from fipscli.arrays import Array
 from fipscli.problem.errors import InputError
+from fipscli.search.descent import noise
 from fipscli.search.frequency import FrequencyResponse
 from fipscli.search.task import Task
 
@@ -51,10 +52,11 @@ def pi_test(task: Task) -> PiTest:
     edges += [None] if helps[-1] else []
     problem = task.problem
     names = [variable.name for variable in problem.variables]
+    levels = steady.point.variables[:, 0]
     fields = {
         "steady_state": {
-            "objective": problem.sense * steady.cost + 0.0,
-            "values": dict(zip(names, steady.point.variables[:, 0], strict=True)),
+            "objective": problem.sense * steady.cost if abs(steady.cost) > noise(steady) else 0.0,
+            "values": dict(zip(names, np.where(np.abs(levels) > _NOISE * response.sizes, levels, 0), strict=True)),
             "at_bounds": [name for name, active in zip(names, steady.active_bounds[:, 0], strict=True) if active],
         },
         "cycling_helps": bool(helps.any()),

@@ -65,7 +65,6 @@ class Layout:
         self.entry_weights = np.repeat(np.where(functions[skip:] > model.path_count, 1 / N, 1.0), N)
         self.hessian_rows = self._spread(model.second[0], model.variable_count).ravel()
         self.hessian_columns = self._spread(model.second[1], model.variable_count).ravel()
-        self.scratch: dict[str, object] = {}  # for solvers to keep what depends on the layout alone
 
     def _spread(self, indices: Indices, per_node: int) -> Indices:
         """Positions, shape (len(indices), N): the first `per_node` kinds have one a node, the rest one in all."""

@@ -155,11 +155,6 @@ class NLP:
         states = vector[: self.layout.states * self.N].reshape(-1, self.N)
         return (self.rate_scale[:, None] * differentiate(states)).ravel()
 
-    def jacobian_product(self, derivatives: Derivatives, step: Array) -> Array:
-        product = _sum_into(self.rows, derivatives.jacobian * step[self.columns], self.row_count)
-        product[: self.layout.states * self.N] += self.rate_product(step)
-        return product
-
     def transposed_product(self, derivatives: Derivatives, y: Array) -> Array:
         product = _sum_into(self.columns, derivatives.jacobian * y[self.rows], self.size)
         product[: self.layout.states * self.N] -= self.rate_product(y)

@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.model.model import Arguments
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 
 _NEGLIGIBLE, _SMALLEST_SHARE = 1e-7, 1e-3
+_STEEPEST = 1e4
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,25 @@ def scale_functions(grid: Grid, point: Point, sizes: Array, widths: Array) -> Sc
     np.maximum.at(changes, functions, _typical(first) * sizes[unknowns])
     curvature = _typical(second) * sizes[model.second[0]] * sizes[model.second[1]]
     changes[0] = max(changes[0], curvature.max(initial=0))
+    if not (model.is_quadratic and changes.all()):
+        values, reach = model.values(at), np.zeros(count)
+        for sign in (1, -1):
+            reach = np.where(reach > 0, reach, _typical(model.values(displaced(at, sign * sizes)) - values))
+            if reach.all():
+                break
+        # Slopes mislead where they vanish, as that of u^2 at 0, and where they are endless, as that of sqrt(u).
+        changes = np.where((reach > 0) & ((changes == 0) | (changes > _STEEPEST * reach)), reach, changes)
+        changes = np.where(changes > 0, changes, _typical(values))
     states = slice(1, 1 + model.state_count)
     changes[states] = np.maximum(changes[states], 2 * np.pi * sizes[: model.state_count])
-    if not changes.all():
-        # Flat at this point, as u^2 <= 1 is at u = 0: look further out.
-        moved = grid.arguments(at.variables + sizes[: model.variable_count, None], at.scalars, widths)
-        values = model.values(at)
-        reach = np.maximum(_typical(model.values(moved) - values), _typical(values))
-        changes = np.where(changes > 0, changes, np.where(reach > 0, reach, 1.0))
+    changes[changes == 0] = 1.0
     return Scaling(sizes, changes[1:], float(changes[0]))
+
+
+def displaced(at: Arguments, sizes: Array) -> Arguments:
+    """The unknowns moved by uneven shares of their sizes, so that a difference like x - y moves too."""
+    shifts, count = sizes * (0.3 + 0.4 * np.cos(np.arange(sizes.size)) ** 2), len(at.variables)
+    return at._replace(variables=at.variables + shifts[:count, None], scalars=at.scalars + shifts[count:])
 
 
 def _typical(values: Array) -> Array:

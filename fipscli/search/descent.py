@@ -51,23 +51,28 @@ def descend(
     scaling = scaling or _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
     rounding = rounding_at(grid, start, scaling.unknowns, is_solution=is_near)
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
+    runaway: Solution | None = None
     for _ in range(_RESCALINGS):
         nlp = NLP(grid, scaling, rounding, task.is_paper, phase_condition(task, start, scaling.unknowns), task.calmed)
         solution = _run(task, nlp, start, name, barrier)
-        if not solution.is_solved and (task.is_late or not solution.residuals.kkt < 1e-3):
-            return solution
         start, name, barrier = solution.point, "newton", None
+        if solution.status is Status.UNBOUNDED and runaway is None:
+            runaway, start = solution, replace(start, multipliers=None)  # unless the sizes were far too small
+        elif not solution.is_solved and (task.is_late or runaway or not solution.residuals.kkt < 1e-3):
+            return runaway or solution
         if scaling is given and solution.is_solved and not task.model.switches and largest(solution.iterate.z) < 30:
             return solution
         scaling = _scaling_at(task, grid, start)
         rounding = rounding_at(grid, start, scaling.unknowns, is_solution=True)
-        if scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():
-            return solution
-        if solution.residuals.violation < 1e-6 and (scaling.unknowns > _RUNAWAY * task.expected).any():
-            return replace(solution, status=Status.UNBOUNDED)
-    return replace(
-        solution, status=Status.NOT_CONVERGED, cause="the answer keeps changing in size, as if no best one exists"
-    )
+        if solution is not runaway and scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():
+            is_true_minimum = solution.is_solved and (
+                runaway is None or solution.cost <= runaway.cost + noise(solution)
+            )
+            return solution if is_true_minimum else runaway or solution
+    if runaway or (solution.residuals.violation < 1e-6 and (scaling.unknowns > _RUNAWAY * task.expected).any()):
+        return runaway or replace(solution, status=Status.UNBOUNDED)
+    cause = "the answer keeps changing in size, as if no best one exists"
+    return replace(solution, status=Status.NOT_CONVERGED, cause=cause)
 
 
 def _scaling_at(task: Task, grid: Grid, point: Point, is_guess: bool = False) -> Scaling:

@@ -65,7 +65,7 @@ def _search(task: Task, start: Point, persist: bool = True) -> Solution:
     if not model.has_objective:
         return find_orbit(task, start)
     solution = None
-    if _can_rest(task, start) and not model.pins_a_time and not model.has_moving_guess:
+    if _can_rest(task, start) and not (model.pins_a_time or model.has_moving_guess or model.structure.advance_scalars):
         solution = solve_steady(task, start)
         if solution.status is Status.INFEASIBLE and not model.has_linear_rows:
             # Newton's method would never leave the constants.

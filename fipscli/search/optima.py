@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from fipscli.arrays import Array, largest
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.accuracy import Refined
 from fipscli.search.descent import is_better, noise
 from fipscli.search.explore import explore, explore_randomly
 from fipscli.search.orbits import has_collapsed
-from fipscli.search.refine import Refined, refine
+from fipscli.search.refine import refine
 from fipscli.search.task import Task
 
 _MOST_REFINED = 4

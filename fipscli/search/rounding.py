@@ -11,6 +11,7 @@ from fipscli.arrays import Array
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import Rounding
 from fipscli.nlp.point import Point
+from fipscli.nlp.scaling import displaced
 
 _WIDEST, _LONG_TABLE = 0.1, 1e-4  # shares of the range of a kink's argument
 _NARROWEST = 1e-7  # share of its size, below which rounding error blurs the slope
@@ -40,12 +41,10 @@ def rounding_at(grid: Grid, point: Point, sizes: Array, is_solution: bool) -> Ro
 
 def _survey(grid: Grid, point: Point, sizes: Array) -> tuple[Array, Array, Array]:
     """Each switch's argument at the nodes, its range, and its reach as the unknowns vary by their sizes."""
-    model, count = grid.model, grid.model.variable_count
+    model = grid.model
     at = grid.arguments(point.variables, point.scalars, np.full(len(model.switches), 1e-100))
-    shifts = sizes * (0.3 + 0.4 * np.cos(np.arange(sizes.size)) ** 2)  # uneven, so that x - y moves too
-    moved = at._replace(variables=point.variables + shifts[:count, None], scalars=point.scalars + shifts[count:])
     arguments = model.switch_arguments(at)
-    reach = np.nan_to_num(np.abs(model.switch_arguments(moved) - arguments)).max(axis=1)
+    reach = np.nan_to_num(np.abs(model.switch_arguments(displaced(at, sizes)) - arguments)).max(axis=1)
     spread = np.nan_to_num(np.ptp(arguments, axis=1))
     ranges = np.where(spread > 1e-2 * reach, spread, reach)
     return arguments, np.where(ranges > 0, ranges, 1.0), reach

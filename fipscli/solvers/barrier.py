@@ -57,7 +57,7 @@ class Barrier:
         """The same at a solution, where they hold the active constraints and release the others."""
         assert iterate.y is not None and iterate.bounds is not None
         gaps, duals = np.maximum(self.gaps(iterate.z, rows), 1e-16), self.duals(iterate.y, iterate.bounds)
-        return self.diagonals(gaps, np.maximum(duals, 1e-20))
+        return self.diagonals(gaps, np.where(gaps > 1e-3, 0.0, duals) + 1e-20)
 
 
 def step_to_boundary(values: Array, steps: Array, share: float) -> float:

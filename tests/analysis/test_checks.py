@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose
 import fipscli
 from fipscli.analysis import checks
 from fipscli.pipeline import numerics, report_on
+from fipscli.search.accuracy import Refined
 from fipscli.search.descent import descend
 from fipscli.search.guess import first_point
 from fipscli.search.optima import Optimum
-from fipscli.search.refine import Refined
 from tests.known_problems import SMOOTH, STATIC, TRACKED, TRACKING
 from tests.support import GALLERY, OSCILLATOR, codes, read, read_columns, solve, solve_example, task_for
 
@@ -38,7 +38,9 @@ def test_the_steady_state_saddle_is_called_one():
 
 
 def test_a_flat_direction_is_degenerate():
-    assert solve(SMOOTH["two controls that do one job"].text).report["checks"]["second_order"] == "degenerate"
+    level_between_bounds = TRACKING + "cost: (u - cos(t))^2 + 1\nconstraints: -5 <= x <= 5"
+    for text in (SMOOTH["two controls that do one job"].text, level_between_bounds):
+        assert solve(text).report["checks"]["second_order"] == "degenerate"
 
 
 def test_simulation_and_kkt_residual_catch_a_tampered_control():

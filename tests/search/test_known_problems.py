@@ -9,6 +9,7 @@ from tests.support import SOLVERS, codes, solve
 def check(known, result):
     report = result.report
     assert result.status == "solved", report["message"]
+    assert report["N"] > 8
     for name, value in known.values.items():
         assert {"period": report["period"], **report["parameters"]}[name] == pytest.approx(
             value, rel=max(known.rtol, 1e-6)

@@ -112,6 +112,11 @@ def test_an_expression_that_is_never_defined_is_named_with_its_time():
         solve(STATIC + "definitions: {root: sqrt(sin(t))}\ncost: (u - root)^2")
 
 
+def test_a_size_that_is_misjudged_by_far_is_not_taken_for_unbounded():
+    halves = "".join(f"  d{i + 1}: d{i}/2 + d{i}/2\n" for i in range(45))
+    assert solve(f"{STATIC}definitions:\n  d0: x\n{halves}cost: u^2 + d45").objective == pytest.approx(-0.25)
+
+
 def test_chattering_is_reported():
     assert "chattering" in codes(solve(STATIC + "cost: x^2 - u^2\nconstraints: -1 <= u <= 1", max_N=90, checks=False))
 

@@ -1,0 +1,73 @@
+"""The error that is left on a grid, judged from the grids before it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.nlp.solution import Solution
+from fipscli.search.descent import cost_of_rounding, noise
+from fipscli.search.smoothness import causes_of_roughness, relative_tail, switches_met, whole_tail
+from fipscli.search.task import Task
+
+_EXACT_TAIL = 1e-11
+
+
+@dataclass(frozen=True)
+class Refined:
+    """`errors` holds estimates for the objective and then for each free scalar; None if there is none."""
+
+    solution: Solution
+    errors: Array | None = None
+    is_resolved: bool = False
+    roughness: tuple[str, ...] = ()
+    coarser: tuple[Solution, ...] = ()
+
+
+def assess(task: Task, ladder: list[Solution]) -> Refined:
+    solution = ladder[-1]
+    if is_exact(task, solution):
+        exact = judged(task, solution, 0 * _floors(task, solution), ())
+        causes = () if exact.is_resolved else tuple(causes_of_roughness(task, solution))
+        return replace(exact, roughness=causes, coarser=tuple(ladder[:-1]))
+    roughness = tuple(causes_of_roughness(task, solution))
+    changes = None
+    if len(ladder) > 1:
+        steps = np.abs(np.diff([quantities(task, level) for level in ladder[-3:]], axis=0))
+        changes = steps[-1] / max(solution.N / ladder[-2].N - 1, 1)  # what would be left at first order
+        if roughness or task.forcing_beyond(ladder[-2].N) > _EXACT_TAIL:
+            # Convergence is erratic, and two grids can agree by chance.
+            changes = np.maximum(changes, steps[0] * (ladder[-2].N / solution.N) ** (2 if roughness else 6))
+        else:
+            changes = changes * min(1.0, 10 * whole_tail(task, solution) / max(whole_tail(task, ladder[-2]), 1e-300))
+    return replace(judged(task, solution, changes, roughness), coarser=tuple(ladder[:-1]))
+
+
+def judged(task: Task, solution: Solution, changes: Array | None, roughness: tuple[str, ...]) -> Refined:
+    """`solution` with its errors, from the `changes` that refinement would still make."""
+    if changes is None:
+        return Refined(solution, None, False, roughness)
+    floors, tolerance = _floors(task, solution), task.settings.tol
+    changes = np.append(max(changes[0], cost_of_rounding(solution)), changes[1:])
+    is_accurate = bool((changes <= tolerance * np.abs(quantities(task, solution)) + 10 * floors).all())
+    is_resolved = relative_tail(solution) <= np.sqrt(tolerance) and task.forcing_beyond(solution.N) <= 10 * np.sqrt(
+        tolerance
+    )
+    # A jump that is spread over a cell looks resolved on any grid.
+    is_blurred = any(switch.is_jump for switch in switches_met(solution))
+    return Refined(solution, changes + floors, is_accurate and is_resolved and not is_blurred, roughness)
+
+
+def is_exact(task: Task, solution: Solution) -> bool:
+    """Whether nothing is left in the top modes, and nothing in the forcing can hide between the nodes."""
+    return solution.N > 8 and whole_tail(task, solution) < _EXACT_TAIL
+
+
+def quantities(task: Task, solution: Solution) -> Array:
+    return np.concatenate([[solution.cost], solution.point.scalars[: len(task.problem.names.free)]])
+
+
+def _floors(task: Task, solution: Solution) -> Array:
+    """The errors that no grid removes."""
+    sizes = solution.nlp.scaling.unknowns[task.model.variable_count :][: len(task.problem.names.free)]
+    return np.concatenate([[noise(solution)], sizes * max(1e-14, min(solution.residuals.kkt, 1e-10))])
