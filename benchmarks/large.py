@@ -17,7 +17,7 @@ def compared(path: Path, N: int, tolerance: float, truth: float, meshes: list[tu
     statement, ours = Statement(path, None), partial(solve_with_fips, path, N, tolerance)
     error = abs(ours() / truth - 1)
     for intervals, degree in meshes:
-        theirs = partial(solve_with_casadi, statement, intervals, degree, tolerance / 10, False)
+        theirs = partial(solve_with_casadi, statement, intervals, degree, min(tolerance / 10, 1e-9), False)
         if (their_error := abs(theirs() / truth - 1)) <= max(error, tolerance):
             break
     seconds = race({"fips": ours, "CasADi": theirs}, rounds=3)

@@ -1,5 +1,6 @@
 """YAPSS, with automatic second derivatives and scaling by the same sizes."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -81,7 +82,8 @@ def solve_with_yapss(s: Statement, intervals: int, points: int, tolerance: float
         tolerance,
         0.0,
     )
-    solution = ocp.solve()
+    with warnings.catch_warnings(action="ignore"):  # a mesh that fails is simply passed over
+        solution = ocp.solve()
     if solution.nlp_info.ipopt_status not in (0, 1):
         return np.nan
     return s.problem.sense * solution.objective if s.problem.objective else solution.parameter[0]

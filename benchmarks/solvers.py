@@ -2,10 +2,11 @@
 
 from functools import partial
 from pathlib import Path
+from statistics import median
 
 import fipscli
 from benchmarks.cases import GALLERY
-from benchmarks.timing import race, table
+from benchmarks.timing import table, timed
 
 SOLVERS = ("newton", "slsqp", "trust-constr", "ipopt")
 
@@ -16,9 +17,10 @@ def report(folder: Path) -> str:
         solve = partial(fipscli.solve, fipscli.load(GALLERY / f"{name}.yaml"), N=N)
         runs = {solver: partial(solve, solver=solver, checks=False) for solver in SOLVERS} | {"checked": solve}
         assert all(run().status == "solved" for run in runs.values())
-        seconds = race(runs, rounds=7)
+        # Compiling the model is the same for all, and is left out.
+        rounds = [{key: timed(run)[1].report["seconds"] for key, run in runs.items()} for _ in range(11)]
+        seconds = {key: median(taken[key]["solve"] + taken[key]["checks"] for taken in rounds) for key in runs}
         slower = [seconds[solver] / seconds["newton"] for solver in SOLVERS[1:]]
-        rows.append(
-            [f"{name}, N = {N}", 1e3 * seconds["newton"], *slower, 1e3 * (seconds["checked"] - seconds["newton"])]
-        )
+        added = seconds["checked"] - seconds["newton"]
+        rows.append([f"{name}, N = {N}", 1e3 * seconds["newton"], *slower, 1e3 * added])
     return table(["problem", "newton, ms", *(f"{solver} / newton" for solver in SOLVERS[1:]), "checks add, ms"], rows)

@@ -60,7 +60,7 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
 
 def is_exact(task: Task, solution: Solution) -> bool:
     """Whether nothing is left in the top modes, and nothing in the forcing can hide between the nodes."""
-    return solution.N > 8 and whole_tail(task, solution) < _EXACT_TAIL
+    return solution.N > 8 and relative_tail(solution) < _EXACT_TAIL and whole_tail(task, solution) < _EXACT_TAIL
 
 
 def quantities(task: Task, solution: Solution) -> Array:

@@ -62,10 +62,12 @@ class Task:
         """Coarse enough to be quick, and fine enough to see the forcing and to find the right basin."""
         wanted = self.settings.N
         count = _SMALL_GRID if self.model.variable_count <= 4 or self.model.is_quadratic else _LARGER_GRID
+        if wanted is not None and (wanted < 1.6 * count or self.is_paper):
+            return wanted
         modes = max((bandwidth(signal, _UNRESOLVED_SHARE) for signal in self._forcing), default=0)
         count = fast_odd_size(max(count, min(3 * modes + 1, max(self._probes // 4, 200))))
         if wanted is not None:
-            return wanted if wanted < 1.6 * count or self.is_paper else count
+            return wanted if wanted < 1.6 * count else count
         return self.allowed(count)
 
     def forcing_beyond(self, N: int) -> float:

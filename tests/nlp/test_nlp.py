@@ -20,7 +20,7 @@ states: {x: {advance: a*T, initial: a^2}, y: {advance: free}, z: {advance: 1}}
 controls: {u: {max: 3*a}}
 dynamics: {x: u*y + sin(t), y: mean(u^2) - y*z, z: a*cos(x)}
 cost: integral(u^2)/(2 + mean(y^2)) + at(x*y, a) + T*z^2
-constraints: [x^2 + u == 2, mean(x*u) <= a]
+constraints: [x^2 + u == 2, mean(x*u) <= a, y*u <= 9]
 """
 
 
