@@ -32,7 +32,7 @@ class DenseKKT:
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         nlp, order, core = self._nlp, self._order, self._core
         entries = np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c])
-        matrix = np.bincount(self._positions, entries, order**2).reshape(order, order).T
+        matrix: Array = np.bincount(self._positions, entries, order**2).reshape(order, order).T
         for state, block in enumerate(self._rates):
             first = state * nlp.N
             matrix[nlp.size + first : nlp.size + first + nlp.N, first : first + nlp.N] += block
