@@ -20,7 +20,8 @@ RIGID = 1e25  # a diagonal entry that holds its unknown still
 LEAST_SHIFT = 1e-11  # always added to d, so that a flat direction is harmless
 LEAST_SLACK = 1e-13  # always added to c, so that a redundant row is harmless
 
-_DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 600, 1500  # orders of the system
+_WHOLE_IS_FASTER, _DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 320, 700, 1500  # orders of the system
+_FEW_NODES, _DENSE_ON_FEW_NODES = 31, 2000  # there, differences are hardly sparser than D
 _DENSE_WORK, _MOST_FAILURES = 3 * 10**11, 8  # the work is counted in cubes of the order
 
 
@@ -37,7 +38,17 @@ class KKT(Protocol):
 def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
     """Far from a solution of a nonlinear problem, the inertia is worth a slower factorisation."""
     limit = _DENSE_FOR_INERTIA if is_far and not nlp.model.is_quadratic else _DENSE_IS_FASTER
-    return DenseKKT(nlp) if nlp.size + nlp.row_count <= limit or nlp.N < 8 else _KrylovThenDense(nlp)
+    if nlp.N <= _FEW_NODES:
+        limit = max(limit, _DENSE_ON_FEW_NODES)
+    return _direct(nlp) if nlp.size + nlp.row_count <= limit or nlp.N < 8 else _KrylovThenDense(nlp)
+
+
+def _direct(nlp: NLP) -> KKT:
+    if nlp.size + nlp.row_count <= _WHOLE_IS_FASTER:
+        return DenseKKT(nlp)
+    from fipscli.solvers.kkt_null_space import NullSpaceKKT  # as for GMRES, scipy.sparse is slow to import
+
+    return NullSpaceKKT(nlp)
 
 
 class _KrylovThenDense:
@@ -48,7 +59,7 @@ class _KrylovThenDense:
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp, self.knows_inertia = nlp, False
-        self._dense: DenseKKT | None = None
+        self._dense: KKT | None = None
         self._factorisations_left = _DENSE_WORK // (nlp.size + nlp.row_count) ** 3
 
     @cached_property
@@ -69,6 +80,6 @@ class _KrylovThenDense:
             solution = self._krylov.solve(right, tolerance)
             if not self._krylov.failures or self._factorisations_left < 10:
                 return solution
-            self._dense = DenseKKT(self._nlp)
+            self._dense = _direct(self._nlp)
             self._dense.factor(*self._system)
         return self._dense.solve(right, tolerance)

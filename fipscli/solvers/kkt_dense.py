@@ -11,6 +11,20 @@ _BLOCK_SIZE = 64  # SciPy's default workspace forces the unblocked algorithm, wh
 _SAFE_PIVOT, _WORTH_ELIMINATING = 1e-7, 20
 
 
+class SymmetricFactors:
+    """Of the lower triangle of `matrix`, which is overwritten. `negative` counts eigenvalues, or is -1 if singular."""
+
+    def __init__(self, matrix: Array) -> None:
+        self._factors, self._pivots, singular = dsytrf(matrix, lower=1, lwork=_BLOCK_SIZE * len(matrix), overwrite_a=1)
+        # Each 2-by-2 pivot of Bunch and Kaufman has one eigenvalue of each sign.
+        paired = self._pivots < 0
+        negative = np.count_nonzero((self._factors.diagonal() < 0) & ~paired) + np.count_nonzero(paired) // 2
+        self.negative = -1 if singular else int(negative)
+
+    def solve(self, right: Array) -> Array:
+        return dsytrs(self._factors, self._pivots, right, lower=1)[0]
+
+
 class DenseKKT:
     """Inequality rows stand last, and are eliminated first unless one is so active that it would spoil the rest."""
 
@@ -41,16 +55,13 @@ class DenseKKT:
             self._slack, self._eliminated = slack, matrix[core:, : nlp.size].copy()
             matrix = np.asfortranarray(matrix[:core, :core])
             matrix[: nlp.size, : nlp.size] += (self._eliminated.T / slack @ self._eliminated).T
-        self._factors, self._pivots, singular = dsytrf(matrix, lower=1, lwork=_BLOCK_SIZE * order, overwrite_a=1)
-        # Each 2-by-2 pivot of Bunch and Kaufman has one eigenvalue of each sign.
-        paired = self._pivots < 0
-        negative = np.count_nonzero((self._factors.diagonal() < 0) & ~paired) + np.count_nonzero(paired) // 2
-        return -1 if singular else int(negative) - (len(matrix) - nlp.size)
+        self._factors = SymmetricFactors(matrix)
+        return self._factors.negative - (len(matrix) - nlp.size)
 
     def solve(self, right: Array, tolerance: float) -> Array:
         right, size, core = right[self._sequence], self._nlp.size, self._core
         if self._slack is None:
-            return dsytrs(self._factors, self._pivots, right, lower=1)[0][self._place]
+            return self._factors.solve(right)[self._place]
         right[:size] += (right[core:] / self._slack) @ self._eliminated
-        kept = dsytrs(self._factors, self._pivots, right[:core], lower=1)[0]
+        kept = self._factors.solve(right[:core])
         return np.concatenate([kept, (self._eliminated @ kept[:size] - right[core:]) / self._slack])[self._place]

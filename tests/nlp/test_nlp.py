@@ -9,8 +9,10 @@ from fipscli.nlp.nlp import NLP, PhaseCondition, Rounding
 from fipscli.nlp.scaling import scale_functions
 from fipscli.nlp.signals import sample_with_jumps
 from fipscli.search.guess import first_point
+from fipscli.solvers import kkt_null_space
 from fipscli.solvers.kkt_dense import DenseKKT
 from fipscli.solvers.kkt_krylov import KrylovKKT
+from fipscli.solvers.kkt_null_space import NullSpaceKKT
 from tests.support import read, solve_example, task_for
 
 EVERYTHING = """
@@ -24,8 +26,8 @@ constraints: [x^2 + u == 2, mean(x*u) <= a, y*u <= 9]
 """
 
 
-def built(N, is_paper=False):
-    task = task_for(read(EVERYTHING))
+def built(N, is_paper=False, text=EVERYTHING):
+    task = task_for(read(text))
     with np.errstate(all="ignore"):
         point = first_point(task, N)
     scaling = scale_functions(task.grid(N), point, task.expected, np.zeros(0))
@@ -53,19 +55,34 @@ def test_derivatives_agree_with_finite_differences(N, is_paper):
     assert_allclose(nlp.dense_hessian(derivatives), differences(lagrangian_gradient), atol=1e-6)
 
 
-@pytest.mark.parametrize("N", (31, 40))
-def test_both_kkt_solves_agree_with_numpy(N):
-    nlp, z, y = built(N)
-    random, derivatives = np.random.default_rng(0), nlp.derivatives(z, y)
-    d, c = 10 ** random.uniform(1, 9, nlp.size), np.where(nlp.is_inequality, 1.0, 1e-6)
+def agrees_with_numpy(kkt, nlp, derivatives, d, c):
+    """Returns the excess of negative eigenvalues."""
     jacobian = nlp.dense_jacobian(derivatives)
     matrix = np.block([[nlp.dense_hessian(derivatives) + np.diag(d), jacobian.T], [jacobian, -np.diag(c)]])
-    right = random.standard_normal(len(matrix))
-    expected = np.linalg.solve(matrix, right)
-    for kkt in (DenseKKT(nlp), KrylovKKT(nlp)):
-        excess = kkt.factor(derivatives, d, c)
-        assert_allclose(kkt.solve(right, 1e-12), expected, atol=1e-7 * np.abs(expected).max())
-        assert not kkt.knows_inertia or excess == np.sum(np.linalg.eigvalsh(matrix) < 0) - nlp.row_count
+    right = np.random.default_rng(1).standard_normal(len(matrix))
+    expected, excess = np.linalg.solve(matrix, right), kkt.factor(derivatives, d, c)
+    assert_allclose(kkt.solve(right, 1e-12), expected, atol=1e-7 * np.abs(expected).max())
+    assert not kkt.knows_inertia or excess == np.sum(np.linalg.eigvalsh(matrix) < 0) - nlp.row_count
+    return excess
+
+
+@pytest.mark.parametrize("N", (31, 40))
+@pytest.mark.parametrize("kind", (DenseKKT, NullSpaceKKT, KrylovKKT))
+def test_each_kkt_solve_agrees_with_numpy(kind, N):
+    nlp, z, y = built(N)
+    d, c = 10 ** np.random.default_rng(0).uniform(1, 9, nlp.size), np.where(nlp.is_inequality, 1.0, 1e-6)
+    agrees_with_numpy(kind(nlp), nlp, nlp.derivatives(z, y), d, c)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_null_space_method_counts_negative_curvature_past_active_constraints(seed, monkeypatch):
+    monkeypatch.setattr(kkt_null_space, "DenseKKT", pytest.fail)
+    problem = EVERYTHING.replace("x^2 + u == 2, ", "").replace("{u: {max: 3*a}}", "{u: {max: 3*a}, w: {}}")
+    nlp, z, y = built(20 + seed, text=problem.replace("u*y + sin(t)", "u*y + w*x"))
+    random = np.random.default_rng(seed)
+    d = np.where(random.random(nlp.size) < 0.05, 1e7, 1e-3)
+    c = np.where(nlp.is_inequality, 10 ** random.uniform(-6, 6, nlp.row_count), 0.0)
+    assert agrees_with_numpy(NullSpaceKKT(nlp), nlp, nlp.derivatives(z, y), d, c) > 0
 
 
 @pytest.mark.parametrize(("formulation", "N"), [("periodic", 11), ("paper", 11), ("paper", 12)])

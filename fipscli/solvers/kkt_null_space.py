@@ -1,0 +1,96 @@
+"""The KKT system by the null-space method (Nocedal and Wright, 2006, section 16.2).
+
+The dynamics fix most unknowns, so after an LU factorisation of the rows only a small reduced Hessian is
+left. It has the inertia that matters, at a fraction of the cost of factorising the whole system.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.blas import dtrsm, dtrsv
+from scipy.linalg.lapack import dgetrf, dlaswp
+from scipy.sparse import coo_array
+
+from fipscli.arrays import Array
+from fipscli.nlp.nlp import NLP, Derivatives
+from fipscli.solvers.kkt_dense import DenseKKT, SymmetricFactors
+
+_NEGLIGIBLE_C, _SAFE_C = 1e-9, 1e-4
+
+
+class NullSpaceKKT:
+    """A soft inequality, one with a large c, joins the Hessian. Any other gets a slack unknown in place of its c.
+
+    Equalities are taken to hold exactly. Where they cannot, the whole system is factorised instead.
+    """
+
+    knows_inertia = True
+
+    def __init__(self, nlp: NLP) -> None:
+        self._nlp, self._is_equality = nlp, ~nlp.is_inequality
+        self._may_reduce = nlp.size / 3 < int(self._is_equality.sum()) < nlp.size
+        diagonal, self._is_off = np.arange(nlp.size), nlp.hessian_rows != nlp.hessian_columns
+        rows = np.concatenate([nlp.hessian_rows, nlp.hessian_columns[self._is_off], diagonal])
+        columns = np.concatenate([nlp.hessian_columns, nlp.hessian_rows[self._is_off], diagonal])
+        self._hessian = coo_array((np.zeros(rows.size), (rows, columns)))
+
+    @cached_property
+    def _whole(self) -> DenseKKT:
+        return DenseKKT(self._nlp)
+
+    def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
+        self._is_reduced = self._may_reduce and c[self._is_equality].max() <= _NEGLIGIBLE_C
+        if self._is_reduced:
+            self._is_reduced = self._may_reduce = self._factor_rows(derivatives, d, c)
+        if not self._is_reduced:
+            return self._whole.factor(derivatives, d, c)
+        self._reduced = SymmetricFactors(self._basis.T @ self._times_hessian(self._basis))
+        return self._reduced.negative
+
+    def _factor_rows(self, derivatives: Derivatives, d: Array, c: Array) -> bool:
+        """Finds a basis of the steps that leave the rows unchanged. False if the rows depend on each other."""
+        nlp, size, jacobian = self._nlp, self._nlp.size, self._nlp.dense_jacobian(derivatives)
+        self._hessian.data = np.concatenate([derivatives.hessian, derivatives.hessian[self._is_off], d])
+        self._is_soft = is_soft = nlp.is_inequality & (c >= _SAFE_C)
+        self._soft_rows, self._soft_weights = jacobian[is_soft], 1 / c[is_soft]
+        # Scaled so, an unknown that a bound holds is never chosen to be solved for.
+        diagonal = d + np.bincount(nlp.hessian_rows, derivatives.hessian * ~self._is_off, size)
+        self._scale = 1 / np.sqrt(np.maximum(np.abs(diagonal), 1))
+        slacks, count = np.flatnonzero(nlp.is_inequality[~is_soft]), np.count_nonzero(~is_soft)
+        rows = np.zeros((count, size + slacks.size))
+        np.multiply(jacobian[~is_soft] if is_soft.any() else jacobian, self._scale, out=rows[:, :size])
+        rows[slacks, size + np.arange(slacks.size)] = np.sqrt(c[~is_soft][slacks])
+        factors, pivots, _ = dgetrf(rows.T, overwrite_a=1)
+        if not np.abs(factors.diagonal()).min() ** 2 > 100 * c[self._is_equality].max():
+            return False
+        sequence = dlaswp(np.arange(len(factors), dtype=float)[:, None], pivots)[:, 0].astype(np.intp)
+        self._square, self._solved_for = np.asfortranarray(factors[:count]), sequence[:count]
+        self._basis = basis = np.zeros((len(factors), len(factors) - count))
+        basis[self._solved_for] = dtrsm(-1.0, self._square, factors[count:], side=1, lower=1, diag=1).T
+        basis[sequence[count:], np.arange(basis.shape[1])] = 1
+        basis[:size] *= self._scale[:, None]
+        return True
+
+    def solve(self, right: Array, tolerance: float) -> Array:
+        if not self._is_reduced:
+            return self._whole.solve(right, tolerance)
+        size, square, is_soft = self._nlp.size, self._square, self._is_soft
+        rows, (force, step) = right[size:], np.zeros((2, len(self._basis)))
+        force[:size] = right[:size] + (rows[is_soft] * self._soft_weights) @ self._soft_rows
+        step[self._solved_for] = dtrsv(square, dtrsv(square, rows[~is_soft], trans=1), lower=1, trans=1, diag=1)
+        step[:size] *= self._scale
+        step += self._basis @ self._reduced.solve((force - self._times_hessian(step)) @ self._basis)
+        force -= self._times_hessian(step)
+        force[:size] *= self._scale
+        dy = np.empty(rows.size)
+        dy[~is_soft] = dtrsv(square, dtrsv(square, force[self._solved_for], lower=1, diag=1))
+        dy[is_soft] = (self._soft_rows @ step[:size] - rows[is_soft]) * self._soft_weights
+        return np.concatenate([step[:size], dy])
+
+    def _times_hessian(self, steps: Array) -> Array:
+        """`steps` is one step, or has one in each column. The Hessian of the slacks is the identity."""
+        unknowns, slacks = steps[: self._nlp.size], steps[self._nlp.size :]
+        product = self._hessian @ unknowns
+        if self._soft_weights.size:
+            product += self._soft_rows.T * self._soft_weights @ (self._soft_rows @ unknowns)
+        return np.concatenate([product, slacks])
