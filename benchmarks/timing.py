@@ -9,13 +9,15 @@ from typing import Any
 from sympy.core.cache import clear_cache
 
 from fipscli.fourier.differentiation import differentiation_matrix
+from fipscli.fourier.integration import small_matrix
+from fipscli.fourier.interpolation import transform_matrix
 from fipscli.model.derivatives import elementary_rule
 
 
 def timed(run: Callable[[], Any]) -> tuple[float, Any]:
     clear_cache()
-    differentiation_matrix.cache_clear()
-    elementary_rule.cache_clear()
+    for cached in (differentiation_matrix, transform_matrix, small_matrix, elementary_rule):
+        cached.cache_clear()
     gc.disable()
     try:
         started = time.perf_counter()

@@ -15,4 +15,4 @@ def adfe(solution: Solution) -> Array:
 def periodicity_gaps(solution: Solution) -> Array:
     """The integral of f over the period, less each state's declared advance."""
     count = solution.nlp.model.state_count
-    return solution.values[1 : 1 + count].mean(axis=1) - solution.nlp.grid.advance(solution.point.scalars)
+    return solution.values[1 : 1 + count].sum(axis=1) / solution.N - solution.nlp.grid.advance(solution.point.scalars)

@@ -122,11 +122,13 @@ def _optimum(task: Task, optimum: Optimum) -> dict[str, Any]:
 
 def strict(value: Any) -> Any:
     """`value` in plain Python types, with None for what strict JSON cannot hold."""
-    if isinstance(value, float | np.floating):
+    if value is None or type(value) in (str, int, bool):
+        return value
+    if isinstance(value, (float, np.floating)):
         return float(value) if math.isfinite(value) else None
     if isinstance(value, dict):
         return {key: strict(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
+    if isinstance(value, (list, tuple)):
         return [strict(item) for item in value]
     return value.item() if isinstance(value, np.generic) else value
 

@@ -4,10 +4,12 @@ The formulas are those of Elgindy's paper, section 4, taking the real part on an
 Multiply by T for a period other than 1.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import coefficients, nodes, sum_series, synthesize
+from fipscli.fourier.interpolation import MATRIX_IS_FASTER_UP_TO, coefficients, nodes, sum_series, synthesize
 
 
 def _antiderivative(values: Array) -> tuple[Array, Array]:
@@ -21,6 +23,16 @@ def _antiderivative(values: Array) -> tuple[Array, Array]:
 
 def integrate(values: Array) -> Array:
     """Theta applied to `values` (..., N): the integral up to each node."""
+    count = values.shape[-1]
+    return values @ small_matrix(count) if count <= MATRIX_IS_FASTER_UP_TO else _integrate_by_fft(values)
+
+
+@lru_cache(maxsize=16)
+def small_matrix(count: int) -> Array:
+    return _integrate_by_fft(np.eye(count))
+
+
+def _integrate_by_fft(values: Array) -> Array:
     mean, series = _antiderivative(values)
     count = values.shape[-1]
     periodic = synthesize(series, count)

@@ -1,11 +1,13 @@
 """The trigonometric interpolant of nodal values. On an even grid its top mode is a cosine."""
 
+from functools import lru_cache
 from math import comb
 
 import numpy as np
 
 from fipscli.arrays import Array
 
+MATRIX_IS_FASTER_UP_TO = 48  # nodes; on so few, calling the FFT costs more than it saves
 _DIRECT_SUM_LIMIT = 200_000
 _OVERSAMPLING = 16
 _STENCIL = 14
@@ -17,6 +19,19 @@ def nodes(count: int) -> Array:
 
 def coefficients(values: Array) -> Array:
     """c, of shape (..., N//2 + 1), such that the interpolant is Re sum_k c_k exp(2 pi i k phase)."""
+    count = values.shape[-1]
+    if count <= MATRIX_IS_FASTER_UP_TO:
+        return (values @ transform_matrix(count)).view(complex)
+    return _transform(values)
+
+
+@lru_cache(maxsize=16)
+def transform_matrix(count: int) -> Array:
+    """Its columns give the real and the imaginary part of each coefficient in turn."""
+    return np.ascontiguousarray(_transform(np.eye(count))).view(float)
+
+
+def _transform(values: Array) -> Array:
     count = values.shape[-1]
     result = np.fft.rfft(values) / count
     result[..., 1 : (count + 1) // 2] *= 2

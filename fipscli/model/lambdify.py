@@ -100,10 +100,10 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64}
     return sympy.lambdify(
         [_ARGUMENT],
-        [_operation("result", [])],
+        result,
         modules=[namespace],
         printer=_code,
         use_imps=False,
-        cse=lambda _: ([*steps, (_operation("result", []), result)], _operation("result", [])),
+        cse=lambda _: ([*steps, (_operation("result", []), result)], "result"),  # a name, which is not searched again
         docstring_limit=0,
     )

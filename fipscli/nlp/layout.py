@@ -48,6 +48,7 @@ class Layout:
         self.size, self.row_count = self.tops.stop, self.top_rows.stop + has_phase
 
         flags = np.array([row.is_inequality for row in model.rows])
+        self.has_inequalities = bool(flags.any())
         self.is_inequality = np.zeros(self.row_count, dtype=bool)
         self.is_inequality[: self.node_rows] = np.repeat(flags[: model.path_count], N)
         self.is_inequality[self.means] = flags[model.path_count :]

@@ -78,7 +78,7 @@ class NLP:
         self.rate_scale = -scaling.unknowns[: layout.states] / scaling.rows[: layout.states]
 
         self.rows, self.columns, self._linear_values = layout.rows, layout.columns, layout.linear_values
-        self._offset, self._last_point = self._constant_terms(), b""
+        self._offset, self._last_point, self._last_pair = self._constant_terms(), b"", b""
         if phase is not None:
             self.rows = np.concatenate([self.rows, np.full(self.N, self.row_count - 1)])
             self.columns = np.concatenate([self.columns, phase.state * self.N + np.arange(self.N)])
@@ -94,6 +94,13 @@ class NLP:
         if self._penalty:
             self.hessian_rows = np.concatenate([self.hessian_rows, self._penalty.rows])
             self.hessian_columns = np.concatenate([self.hessian_columns, self._penalty.columns])
+
+    def on(self, grid: Grid) -> NLP:
+        """This NLP, scaled as it is, with the constants of a nearby problem."""
+        moved = copy(self)
+        moved.grid, moved._last_point, moved._last_pair = grid, b"", b""
+        (moved.lower, moved.upper), moved._offset = moved._bounds(), moved._constant_terms()
+        return moved
 
     def rounded_for(self, barrier: float) -> NLP:
         """This NLP with its kinks rounded as much as that barrier parameter rounds a corner of the bounds."""
@@ -149,6 +156,15 @@ class NLP:
             gradient += self._penalty.gradient(z)
             hessian = np.concatenate([hessian, objective_weight * self._penalty.values])
         return Derivatives(gradient, jacobian, hessian)
+
+    def lagrangian_gradient(self, z: Array, y: Array, slopes: Array | None = None) -> tuple[Derivatives, Array]:
+        """The derivatives, and gradient + J^T y. As with the values, the last are kept."""
+        pair = z.tobytes() + y.tobytes() + self.widths.tobytes() + (b"" if slopes is None else slopes.tobytes())
+        if self._last_pair != pair:
+            derivatives = self.derivatives(z, y, slopes=slopes)
+            self._last_pair = pair
+            self._last_gradient = derivatives, derivatives.gradient + self.transposed_product(derivatives, y)
+        return self._last_gradient
 
     def rate_product(self, vector: Array) -> Array:
         """The part of the Jacobian that is D, times the states' part of `vector`. It is skew-symmetric."""

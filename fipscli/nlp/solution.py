@@ -25,7 +25,7 @@ class Status(StrEnum):
 
 
 def violations(nlp: NLP, rows: Array) -> Array:
-    return np.where(nlp.is_inequality, np.maximum(rows, 0), rows)
+    return np.where(nlp.is_inequality, np.maximum(rows, 0), rows) if nlp.layout.has_inequalities else rows
 
 
 @dataclass(frozen=True)
@@ -48,17 +48,17 @@ class Residuals:
         if iterate.y is None or iterate.bounds is None:
             return cls(rows, violation, np.inf, np.inf, np.inf)
         y, bounds = iterate.y, iterate.bounds
-        derivatives = nlp.derivatives(z, y)
-        stationarity = largest(derivatives.gradient + nlp.transposed_product(derivatives, y) + bounds)
+        stationarity, size = largest(nlp.lagrangian_gradient(z, y)[1] + bounds), multiplier_size(y)
+        if not (nlp.layout.has_inequalities or bounds.any()):
+            return cls(rows, violation, stationarity / size, 0.0, 0.0)
         # Far from its bound, or with the wrong sign, a multiplier must vanish by itself.
         distances = np.minimum(np.abs(np.where(bounds > 0, nlp.upper - z, z - nlp.lower)), 1)
         slacks = np.where(y > 0, np.minimum(np.abs(rows), 1), 1)[nlp.is_inequality]
         products = np.abs(np.concatenate([bounds * distances, y[nlp.is_inequality] * slacks]))
-        size = multiplier_size(y)
         gap = float(products.sum()) * nlp.scaling.objective / nlp.N
         return cls(rows, violation, stationarity / size, largest(products) / size, gap)
 
-    @property
+    @cached_property
     def kkt(self) -> float:
         return largest(np.array([self.violation, self.stationarity, self.complementarity]))
 

@@ -36,9 +36,8 @@ def descend(
     barrier: float | None = None,
     hold_period: bool = False,
     solver: str | None = None,
-    scaling: Scaling | None = None,
 ) -> Solution:
-    """A start with multipliers is taken to be near a solution. A `scaling` is trusted to suit it."""
+    """A start with multipliers is taken to be near a solution."""
     grid = _with_period_held(task.grid(start.N), start) if hold_period else task.grid(start.N)
     name = solver or task.settings.solver
     is_near = start.multipliers is not None
@@ -47,8 +46,7 @@ def descend(
     if name != "newton" and task.order(start.N) > _LARGEST_DENSE_ORDER:
         message = f"--solver {name} needs dense matrices, and a first grid of N = {start.N} is over its size limit"
         raise InputError(message, mend="Use --solver auto, or a smaller -N.")
-    given = scaling
-    scaling = scaling or _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
+    scaling = _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
     rounding = rounding_at(grid, start, scaling.unknowns, is_solution=is_near)
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
     runaway: Solution | None = None
@@ -60,8 +58,6 @@ def descend(
             runaway, start = solution, replace(start, multipliers=None)  # unless the sizes were far too small
         elif not solution.is_solved and (task.is_late or runaway or not solution.residuals.kkt < 1e-3):
             return runaway or solution
-        if scaling is given and solution.is_solved and not task.model.switches and largest(solution.iterate.z) < 30:
-            return solution
         scaling = _scaling_at(task, grid, start)
         rounding = rounding_at(grid, start, scaling.unknowns, is_solution=True)
         if solution is not runaway and scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():

@@ -3,15 +3,16 @@
 import numpy as np
 
 from fipscli.arrays import largest
-from fipscli.fourier.interpolation import nodes
 from fipscli.fourier.spectrum import tail, zigzags
 from fipscli.model.lowering import Switch
 from fipscli.nlp.solution import Solution
-from fipscli.problem.problem import JUMP, KINK
+from fipscli.problem.expression import Expr
+from fipscli.problem.problem import JUMP, KINK, TIME
 from fipscli.search.phase import ramp_matters
 from fipscli.search.task import Task
 
-_PROBES = 2048
+_ENDS_AND_BETWEEN = np.linspace(0, 1, 62)
+_BEYOND_SMOOTH = 512  # nodes that hold all of any smooth forcing
 
 
 def relative_tail(solution: Solution) -> float:
@@ -78,14 +79,14 @@ def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
 def _has_rough_forcing(task: Task, solution: Solution) -> bool:
     names, grid = task.problem.names, solution.nlp.grid
     exprs = [given.expr for given in task.model.givens if given.varies] + [b.expr for b in task.model.structure.bounds]
-    if task.forcing_beyond(_PROBES // 4) < 1e-9:
-        return False
-    for expr in exprs:
-        signal = grid.signal(expr, nodes(_PROBES))
-        ends = grid.signal(expr, np.array([0.0, 1.0]))
-        if names.traits(expr) & (KINK | JUMP) or abs(ends[1] - ends[0]) > 1e-6 * largest(signal):
-            return True
-    return False
+
+    def may_be_rough(expr: Expr) -> bool:
+        if not (traits := names.traits(expr)) & TIME or traits & (KINK | JUMP):
+            return bool(traits & TIME)
+        signal = grid.signal(expr, _ENDS_AND_BETWEEN)
+        return bool(abs(signal[-1] - signal[0]) > 1e-6 * largest(signal))
+
+    return any(map(may_be_rough, exprs)) and task.forcing_beyond(_BEYOND_SMOOTH) >= 1e-9
 
 
 def _has_impulse(solution: Solution) -> bool:

@@ -72,12 +72,11 @@ class _Newton:
         self.shift, last_error, last_objective = np.inf, np.inf, self.objective
         while True:
             nlp, mu = self.nlp, self.mu
-            derivatives = nlp.derivatives(self.z, self.y, slopes=kinks.follow(nlp, self.z))
-            self.gradient = derivatives.gradient + nlp.transposed_product(derivatives, self.y)
+            derivatives, self.gradient = nlp.lagrangian_gradient(self.z, self.y, kinks.follow(nlp, self.z))
             self.residual = self._with_slacks(self.rows, self.gaps)
             violation = largest(self.residual)
             error, is_last = self._update_barrier(violation)
-            if self.mu < mu and (nlp.widths > nlp.rounding.final).any():
+            if self.mu < mu and self.is_rounded:
                 self._round_kinks()
                 continue
             if request.log:
@@ -111,6 +110,7 @@ class _Newton:
 
     def _round_kinks(self) -> None:
         self.nlp = self.nlp.rounded_for(self.mu)
+        self.is_rounded = bool((self.nlp.widths > self.nlp.rounding.final).any())
         self.objective, self.rows = self.nlp.evaluate(self.z)
 
     def _objective_tolerance(self) -> float:
@@ -119,8 +119,7 @@ class _Newton:
     def _update_barrier(self, violation: float) -> tuple[float, bool]:
         """Lowers mu while its problem is solved. Returns the error, and whether mu is as low as it need be."""
         barrier, split = self.barrier, self.barrier.split
-        size = multiplier_size(self.y)
-        is_rounded = bool((self.nlp.widths > self.nlp.rounding.final).any())
+        size, is_rounded = multiplier_size(self.y), self.is_rounded
         if not (barrier.count or is_rounded):
             return max(largest(self._free(self.gradient)) / size, violation), True
         # mu is the error that each active constraint leaves in the objective.

@@ -57,8 +57,7 @@ def _warm_start(nlp: NLP, barrier: Barrier, z: Array, y: Array, bounds: Array, m
     rows = nlp.evaluate(z)[1]
     if mu is None:
         # The barrier must leave room for the set of active constraints to change.
-        derivatives = nlp.derivatives(z, y)
-        stationarity = derivatives.gradient + nlp.transposed_product(derivatives, y) + bounds
+        stationarity = nlp.lagrangian_gradient(z, y)[1] + bounds
         stationarity[barrier.fixed] = 0
         error = np.sqrt((np.sum(violations(nlp, rows) ** 2) + np.sum(stationarity**2)) / nlp.size)
         products = np.abs(np.minimum(barrier.gaps(z, rows), 1) * barrier.duals(y, bounds))

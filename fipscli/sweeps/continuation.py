@@ -30,8 +30,10 @@ from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
 from fipscli.sweeps.job import Chain, Job
 from fipscli.sweeps.points import GRID
+from fipscli.sweeps.stepper import Stepper
 
-_RESCALE_EVERY = 8
+_POINTS_REMEMBERED, _LARGEST_WEIGHT = 5, 20
+_STEPPERS_TRIED = 3
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class Continuation:
     def __init__(self, job: Job, model: Model, chain: Chain, log: Callable[[str], None] | None = None) -> None:
         self._job, self._model, self._chain, self._log = job, model, chain, log
         self._problem = job.problem
+        columns = list(zip(*chain.values, strict=True))
+        self._swept = next((column for column in columns if column[0] != column[-1]), columns[0])
 
     def solve(self) -> Iterator[Found]:
         """Every wanted position once, and perhaps others."""
@@ -101,14 +105,19 @@ class Continuation:
 
     def _walk(self, left: Found, right: Found) -> Iterator[Found]:
         ends, roughness = [left.refined, right.refined], left.refined.roughness
-        worst_tail = max(3 * relative_tail(end.solution) for end in ends) + 1e-11
+        # The solver's own noise is no loss of resolution, and an optimum's error goes as the square of its tail.
+        noise = max(left.task.settings.tol if self._model.has_objective else 0, 1e-11)
+        worst_tail = max(3 * relative_tail(end.solution) for end in ends) + noise
         known = [end.errors for end in ends if end.errors is not None]
         errors = np.max(known, axis=0) if len(known) == 2 else None
         behind = _on_common_grid(left, right)[:1]
-        last: Solution | None = None
+        stepper, attempts = None, _STEPPERS_TRIED * self._is_plain(left, right)
         for position in range(left.position + 1, right.position):
             started, task = time.perf_counter(), self._task(position, left)
-            solution = self._stepped(task, self._predicted(behind[-1:] if roughness else behind, position), last)
+            solution = stepper.step(task, self._weights(behind, position)) if stepper else None
+            if solution is None:
+                stepper = None
+                solution = self._stepped(task, self._predicted(behind[-1 if roughness else -3 :], position))
             causes = tuple(causes_of_roughness(task, solution)) if solution else ()
             if solution is None or relative_tail(solution) > worst_tail or (causes and not roughness):
                 yield (middle := self._searched(position))
@@ -118,23 +127,36 @@ class Continuation:
             if all(end.is_resolved for end in ends):
                 refined = replace(refined, is_resolved=True)
             yield Found(position, task, [Optimum(refined, 1)], time.perf_counter() - started, is_searched=False)
-            behind, last = [*behind[-2:], (position, solution.point)], solution if position % _RESCALE_EVERY else None
+            behind = [*behind[1 - _POINTS_REMEMBERED :], (position, solution.point)]
+            if stepper is None and attempts:
+                stepper, attempts = Stepper(solution, [point for _, point in behind]), attempts - 1
+
+    def _is_plain(self, left: Found, right: Found) -> bool:
+        """Whether a Stepper can be expected to serve between these ends."""
+        ends = left.refined.solution, right.refined.solution
+        is_smooth = self._model.has_objective and not (self._model.switches or left.refined.roughness)
+        is_small = max(left.task.order(end.N) for end in ends) <= SADDLE_TEST_ORDER
+        return is_smooth and is_small and ends[0].nlp.scaling.resembles(ends[1].nlp.scaling)
+
+    def _weights(self, behind: list[tuple[int, Point]], position: int) -> list[float]:
+        """For the polynomial through as many of the last solutions as is safe, which needs no tangent."""
+        steps = [self._swept[known] - self._swept[position] for known, _ in behind]
+        while len(steps) > 1:
+            if len(set(steps)) == len(steps):
+                weights = [math.prod([other / (other - step) for other in steps if other != step]) for step in steps]
+                if max(map(abs, weights)) < _LARGEST_WEIGHT:
+                    return weights
+            del steps[0]
+        return [1.0]
 
     def _predicted(self, behind: list[tuple[int, Point]], position: int) -> Point:
-        """The polynomial through a few solutions, which gives the tangent for nothing."""
-        values = self._chain.values
-        moving = next((i for i, (a, b) in enumerate(zip(values[0], values[-1], strict=True)) if a != b), 0)
-        steps = [values[known][moving] - values[position][moving] for known, _ in behind]
-        if len(set(steps)) < len(steps):
-            return behind[-1][1]
-        weights = [math.prod(other / (other - step) for other in steps if other != step) for step in steps]
-        is_safe = max(map(abs, weights)) < 20
-        return Point.combination([point for _, point in behind], weights) if is_safe else behind[-1][1]
+        weights = self._weights(behind, position)
+        return Point.combination([point for _, point in behind[-len(weights) :]], weights)
 
-    def _stepped(self, task: Task, start: Point, near: Solution | None = None) -> Solution | None:
+    def _stepped(self, task: Task, start: Point) -> Solution | None:
         """The minimum near `start`, if there is one."""
         try:
-            solution = descend(task, start, solver="newton", scaling=near.nlp.scaling if near else None)
+            solution = descend(task, start, solver="newton")
         except InputError:
             return None
         if not solution.is_solved or has_collapsed(task, solution):

@@ -33,13 +33,13 @@ class Journal:
 
     def begin(self, header: dict[str, str]) -> None:
         with self._connection:
+            self._connection.execute("BEGIN")
             self._connection.execute("DELETE FROM points")
             self._connection.execute("DELETE FROM sweep")
             self._connection.executemany("INSERT INTO sweep VALUES (?, ?)", header.items())
 
     def add(self, record: Record) -> None:
-        with self._connection:
-            self._connection.execute("INSERT OR REPLACE INTO points VALUES (?, ?, ?)", record[:3])
+        self._connection.execute("INSERT OR REPLACE INTO points VALUES (?, ?, ?)", record[:3])
 
     def statuses(self) -> Iterator[tuple[int, str]]:
         return self._connection.execute("SELECT number, status FROM points")
@@ -58,7 +58,7 @@ def open_journal(folder: Path) -> Iterator[Journal]:
     """Holds the folder against any other run until it is closed."""
     path = folder / FILE_NAME
     try:
-        with closing(sqlite3.connect(path, timeout=0.2)) as connection:
+        with closing(sqlite3.connect(path, timeout=0.2, isolation_level=None)) as connection:
             connection.executescript(
                 "PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
             )

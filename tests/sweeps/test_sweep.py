@@ -9,7 +9,7 @@ import fipscli
 from fipscli.sweeps import continuation, study
 from fipscli.sweeps.points import read_points
 from tests.known_problems import STATIC
-from tests.support import GALLERY, OSCILLATOR, read, read_rows
+from tests.support import GALLERY, OSCILLATOR, SOLAR, read, read_rows
 
 PROBLEM = fipscli.load(OSCILLATOR)
 QUICK = ("--no-plot", "--no-checks", "--out", "o")
@@ -51,6 +51,34 @@ def test_a_long_sweep_compiles_once_and_mostly_steps(monkeypatch):
     assert np.median([report["iterations"] for report in reports]) <= 2
     assert {report["checks"]["second_order"] for report in reports} == {"minimum", None}
     assert all(report["objective_error"] < 1e-9 for report in reports)
+
+
+def test_the_solvers_noise_does_not_send_every_point_to_the_search():
+    problem, values = fipscli.load(SOLAR), np.linspace(850, 1000, 240)
+    reports = list(fipscli.sweep(problem, {"UA_E": values}, checks=False).reports())
+    assert np.median([report["iterations"] for report in reports]) <= 2
+    for report in reports[5::47]:
+        alone = fipscli.solve(problem, set=report["point"], checks=False)
+        assert report["objective"] == pytest.approx(alone.objective, rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("controls", "constraints"), [("{u: {max: 1}}", "[]"), ("u", "[2*u <= 2]"), ("u", "[mean(u) <= 1]")]
+)
+def test_steps_follow_a_constraint_as_it_becomes_active_and_lets_go(controls, constraints):
+    text = f"""
+        period: 1
+        parameters: {{a: 0}}
+        states: x
+        controls: {controls}
+        dynamics: {{x: u - x}}
+        cost: (x - 2 + a^2)^2
+        constraints: {constraints}
+    """
+    values = np.linspace(-1.7, 1.6, 300)
+    reports = list(fipscli.sweep(read(text), {"a": values}, checks=False).reports())
+    assert [report["objective"] for report in reports] == pytest.approx(np.maximum(1 - values**2, 0) ** 2, abs=1e-8)
+    assert np.median([report["iterations"] for report in reports]) <= 2
 
 
 def test_a_point_that_fails_alone_is_reached_from_its_neighbour(monkeypatch):
