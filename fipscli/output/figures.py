@@ -11,6 +11,7 @@ from typing import Any
 import matplotlib
 import matplotlib.style
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -41,12 +42,13 @@ _STYLE = {
 def figure(width: float, height: float) -> Iterator[Figure]:
     """Draw and call `as_png` inside. The user's own Matplotlib settings are left out and left alone."""
     with _STYLE_IS_GLOBAL, matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings(action="ignore"):
-        yield Figure(figsize=(width, height), layout="constrained")
+        yield Figure(figsize=(width, height), dpi=200, layout="constrained")
 
 
 def as_png(drawing: Figure) -> bytes:
     buffer = io.BytesIO()
-    drawing.savefig(buffer, format="png", dpi=200, metadata={"Software": None})
+    canvas: Any = FigureCanvasAgg(drawing)
+    canvas.print_png(buffer, metadata={"Software": None})  # savefig would draw it twice
     return buffer.getvalue()
 
 
