@@ -38,6 +38,7 @@ class Model:
         self.givens = list(lowering.givens)
         self.switches = [switch for _, switch in lowering.switches.values()]
         self.has_objective = problem.objective is not None
+        self.has_angles = bool(structure.angles)
         self.is_time_invariant = structure.is_time_invariant()
         self.has_moving_guess = structure.has_moving_guess()
         self.pins_a_time = structure.pins_a_time()
@@ -91,6 +92,14 @@ class Model:
     def switch_arguments(self, at: Arguments) -> Array:
         """Shape (switches, M)."""
         return _call(self._switch_arguments, at)
+
+    def angles(self, at: Arguments) -> Array:
+        """The arguments of the sines, cosines and tangents that depend on unknowns, shape (angles, M)."""
+        return _call(self._angles, at)
+
+    @cached_property
+    def _angles(self) -> Compiled:
+        return lambdify(self.structure.graph, self.structure.angles, self.structure.problem.tables)
 
     @cached_property
     def _switch_arguments(self) -> Compiled:

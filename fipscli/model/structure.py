@@ -60,6 +60,7 @@ class Structure:
             self._means.append(Row(node, auxiliary.formula, defines=self._scalar_index(auxiliary.leaf)))
         self.path_count = len(self._path)
         self.rows = self._path + self._means
+        self.angles = sorted({args[0] for op, args, _ in graph.nodes if op in ("sin", "cos", "tan")})
 
     def _scalar_index(self, leaf: int) -> int:
         return int(self.graph.nodes[leaf][2])
@@ -116,6 +117,10 @@ class Structure:
 
     def uses_at(self) -> bool:
         return any(op == "point_weights" for op, _, _ in self.graph.nodes)
+
+    def variables_in_angles(self) -> list[int]:
+        nodes = (self.graph.nodes[node] for node in self.graph.needed(self.angles))
+        return [index for op, _, index in nodes if op == "variable"]
 
     def has_moving_guess(self) -> bool:
         return any(v.guess and self.problem.names.traits(v.guess.expr) & TIME for v in self.problem.variables)

@@ -9,6 +9,7 @@ from fipscli.fourier.interpolation import nodes
 from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.angles import turned_starts
 from fipscli.search.descent import NEAR_BARRIER, descend, is_at_rest, is_better
 from fipscli.search.guess import defined_near, first_point, random_point
 from fipscli.search.orbits import find_orbit
@@ -76,7 +77,12 @@ def _search(task: Task, start: Point, persist: bool = True) -> Solution:
         solution = _persist(task, start, solution)
     if task.is_paper and solution.is_solved and not is_convex(solution):
         solution = _try_gaps(task, start, solution)
-    return _improve(task, start, solution)
+    solution = _improve(task, start, solution)
+    for turned in turned_starts(task, start) if persist and solution.is_solved else ():
+        other = descend(task, turned)
+        if other.is_solved and not is_suspect(other):
+            solution = _better(leave_saddles(task, other), solution)
+    return solution
 
 
 def _can_rest(task: Task, point: Point) -> bool:

@@ -13,6 +13,7 @@ from fipscli.search.rounding import widest
 from fipscli.search.task import Task
 
 _MOVES = 60
+_SHARE_FOR_ANGLES = 0.05  # of their size: people measure an angle from where it is likely to be
 
 
 def first_point(task: Task, N: int) -> Point:
@@ -26,7 +27,8 @@ def first_point(task: Task, N: int) -> Point:
         )
     scalars = np.clip(scalars, grid.scalar_lower, grid.scalar_upper)
     evaluate = Evaluator(problem, grid.free_values(scalars) | {"t": grid.phases * grid.period(scalars)})
-    sizes = task.expected[:count, None]
+    sizes = task.expected[:count, None].copy()
+    sizes[task.model.structure.variables_in_angles()] *= _SHARE_FOR_ANGLES
     variables = np.ones((count, N)) if task.is_paper else _between(sizes, grid.lower, grid.upper)
     for state, value in grid.initial.items():
         variables[state] = value

@@ -19,6 +19,7 @@ from fipscli.solvers.kinks import KinkSlopes
 from fipscli.solvers.kkt import KKT, choose_kkt
 from fipscli.solvers.newton_start import centred_start
 from fipscli.solvers.restoration import restore
+from fipscli.solvers.turns import TurnLimit
 
 FLAT = 1e-8  # scaled curvature below which a direction counts as flat
 _LEAST_BARRIER = 1e-14
@@ -42,7 +43,7 @@ class _Step(NamedTuple):
 class _Newton:
     def __init__(self, nlp: NLP, request: Request, kkt: KKT) -> None:
         self.nlp, self.request = nlp, request
-        self.kkt, self.barrier = kkt, Barrier(nlp)
+        self.kkt, self.barrier, self.turns = kkt, Barrier(nlp), TurnLimit()
         self.target = min(max(request.tolerance / 100, 1e-13), FEASIBILITY_TOLERANCE)
         self.iterations = 0
         self.shift, self.last_shift = np.inf, 0.0  # of the Hessian, to correct the inertia
@@ -195,6 +196,7 @@ class _Newton:
             slope += self.mu * float((self.barrier.damping - 1 / self.gaps) @ step.gaps)
         slope /= self.nlp.N
         length = longest = step_to_boundary(self.gaps, step.gaps, share)
+        length *= self.turns.share_allowed(self.nlp, self.z, length * step.z)
         reach = largest(step.z)
         # So close to a solution, rounding error hides progress from the filter.
         is_local = error < 1e-6 and reach < 1e-4
