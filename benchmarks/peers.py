@@ -119,11 +119,12 @@ def _plot(climbed: dict[Case, dict[str, list[Trial]]]) -> bytes:
         for position, (case, ladders) in enumerate(climbed.items(), 1):
             axes = drawing.add_subplot(3, 4, position, title=case.name, xscale="log", yscale="log", xlabel="ms")
             axes.axhline(case.accuracy, color="black", linestyle=":", linewidth=0.8)
-            axes.set_xlim((5, 300) if case in SMOOTH else (10, 2000))
             axes.set_ylabel("relative error" if position % 4 == 1 else "")
             for (tool, ladder), colour in zip(ladders.items(), COLOURS, strict=False):
                 seconds = race({trial.mesh: trial.run for trial in ladder}, rounds=3)
                 errors = [max(trial.error, 1e-14) for trial in ladder]
                 axes.plot(1e3 * np.array(list(seconds.values())), errors, "o-", color=colour, linewidth=0.8, label=tool)
+            ours = axes.lines[1].get_xdata()[-1]
+            axes.set_xlim(ours / 5, ours * 40)
         drawing.legend(*axes.get_legend_handles_labels(), loc="center", bbox_to_anchor=(0.88, 0.18))
         return as_png(drawing)

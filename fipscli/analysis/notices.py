@@ -100,7 +100,7 @@ def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
     def differs(formula: Formula) -> bool:
         if not names.traits(formula.expr) & TIME:
             return False
-        before, after = np.nan_to_num(now(formula.expr)), np.nan_to_num(later(formula.expr))
+        before, after = (np.where(np.isfinite(side), side, 0) for side in (now(formula.expr), later(formula.expr)))
         return largest(after - before) > 1e-6 * np.ptp(before) + 1e-11 * largest(before)
 
     bounds = [

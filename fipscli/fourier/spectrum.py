@@ -20,11 +20,10 @@ def zigzags(values: Array, least: Array | float = 0.0) -> Mask:
     return flips & np.roll(flips, 1, -1)
 
 
-def bandwidth(values: Array, share: float) -> int:
-    """The lowest mode above which at most `share` of the variance of `values` (N,) remains."""
-    power = np.abs(coefficients(values)[1:]) ** 2
-    remaining = np.cumsum(power[::-1])
-    return int(np.count_nonzero(remaining > share * remaining[-1])) if power.size else 0
+def bandwidth(amplitudes: Array, share: float) -> int:
+    """The lowest mode above which at most `share` of the variance remains, in every row of `amplitudes` by mode."""
+    remaining = np.cumsum(amplitudes[:, :0:-1] ** 2, axis=1)
+    return int((remaining > share * remaining[:, -1:]).sum(axis=1).max(initial=0))
 
 
 def fast_odd_size(at_least: int) -> int:

@@ -128,6 +128,7 @@ class Names:
         self.formulas = {p.name: p.value for p in open_parameters if p.value} | dict(problem.definitions)
         self.uses = {name: formula.expr.names() for name, formula in self.formulas.items()}
         self._tables = problem.tables
+        self._known: dict[Expr, int] = {}
         self._traits = dict.fromkeys(problem.overrides, 0) | dict.fromkeys(self.free, FREE)
         self._traits |= {variable.name: VARIABLE for variable in problem.variables}
 
@@ -144,6 +145,10 @@ class Names:
     def traits(self, expr: Expr) -> int:
         if expr.op == "name":
             return self.of(expr.name)
+        if not expr.args:
+            return 0
+        if (known := self._known.get(expr)) is not None:
+            return known
         found = 0
         for arg in expr.args:
             found |= self.traits(arg)
@@ -152,6 +157,7 @@ class Names:
         roughness = self._tables[expr.name].interpolation if expr.op == "table" else expr.op
         if found & (UNKNOWN | TIME):
             found |= KINK if roughness in (*KINKS, "linear") else JUMP if roughness in (*JUMPS, "step") else 0
+        self._known[expr] = found
         return found
 
     def reachable(self, exprs: list[Expr]) -> Iterator[Expr]:

@@ -64,7 +64,7 @@ class Task:
         count = _SMALL_GRID if self.model.variable_count <= 4 or self.model.is_quadratic else _LARGER_GRID
         if wanted is not None and (wanted < 1.6 * count or self.is_paper):
             return wanted
-        modes = max((bandwidth(signal, _UNRESOLVED_SHARE) for signal in self._forcing), default=0)
+        modes = bandwidth(self._forcing[0], _UNRESOLVED_SHARE)
         count = fast_odd_size(max(count, min(3 * modes + 1, max(self._probes // 4, 200))))
         if wanted is not None:
             return wanted if wanted < 1.6 * count else count
@@ -72,7 +72,7 @@ class Task:
 
     def forcing_beyond(self, N: int) -> float:
         """The largest relative amplitude of the forcing among the modes that a grid cannot hold."""
-        return max((largest(spectrum[(N + 1) // 2 :]) for spectrum in self._forcing_spectra), default=0.0)
+        return largest(self._forcing[1][(N + 1) // 2 :])
 
     @cached_property
     def longest_table(self) -> int:
@@ -107,17 +107,17 @@ class Task:
         return 1 << max(10, (4 * self.longest_table).bit_length())
 
     @cached_property
-    def _forcing(self) -> list[Array]:
-        """Every function of time that the problem holds, finely sampled."""
+    def _forcing(self) -> tuple[Array, Array]:
+        """The relative amplitudes, by mode, of each function of time in the problem; and the largest at each mode."""
         if self.model.is_time_invariant:
-            return []
+            return np.zeros((0, 2)), np.zeros(0)
         grid = Grid(self.problem, self.model, nodes(self._probes))
-        signals = [given for given in grid.givens if np.ndim(given)] + [*grid.lower, *grid.upper]
-        return [signal for signal in signals if np.isfinite(signal).all() and np.ptp(signal) > 1e-13 * largest(signal)]
-
-    @cached_property
-    def _forcing_spectra(self) -> list[Array]:
+        bounds = [(grid.upper if b.is_upper else grid.lower)[b.variable] for b in self.model.structure.bounds]
+        signals = np.reshape([given for given in grid.givens if np.ndim(given)] + bounds, (-1, grid.N))
+        sizes = np.abs(signals).max(axis=1)
+        moves = np.isfinite(sizes) & (np.ptp(signals, axis=1) > 1e-13 * sizes)
+        signals = signals[moves] / sizes[moves, None]
+        amplitudes = np.abs(coefficients(signals))
         # A plain t, as in x - speed*t, is a ramp and not forcing.
-        return [
-            np.abs(coefficients(s)) / largest(s) for s in self._forcing if largest(np.diff(s, 2)) > 1e-12 * largest(s)
-        ]
+        is_curved = np.abs(np.diff(signals, 2)).max(axis=1) > 1e-12
+        return amplitudes, amplitudes[is_curved].max(axis=0, initial=0)

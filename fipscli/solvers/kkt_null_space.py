@@ -57,9 +57,11 @@ class NullSpaceKKT:
         diagonal = d + np.bincount(nlp.hessian_rows, derivatives.hessian * ~self._is_off, size)
         self._scale = 1 / np.sqrt(np.maximum(np.abs(diagonal), 1))
         slacks, count = np.flatnonzero(nlp.is_inequality[~is_soft]), np.count_nonzero(~is_soft)
-        rows = np.zeros((count, size + slacks.size))
-        np.multiply(jacobian[~is_soft] if is_soft.any() else jacobian, self._scale, out=rows[:, :size])
-        rows[slacks, size + np.arange(slacks.size)] = np.sqrt(c[~is_soft][slacks])
+        rows = jacobian[~is_soft] if is_soft.any() else jacobian
+        rows *= self._scale
+        if slacks.size:
+            rows = np.concatenate([rows, np.zeros((count, slacks.size))], axis=1)
+            rows[slacks, size + np.arange(slacks.size)] = np.sqrt(c[~is_soft][slacks])
         factors, pivots, _ = dgetrf(rows.T, overwrite_a=1)
         if not np.abs(factors.diagonal()).min() ** 2 > 100 * c[self._is_equality].max():
             return False
