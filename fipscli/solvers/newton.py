@@ -103,8 +103,12 @@ class _Newton:
             # An iterative solve need be no better than the step itself, which without curvature or bounds is exact.
             step_error = 0.0 if nlp.model.is_quadratic and not self.barrier.count else error
             self.accuracy = min(max(step_error, self.target / 10 / max(error, self.target), 1e-12), 1e-3)
-            step = self._newton_step(derivatives)
-            length = 0.0 if step is None else self._line_search(derivatives, step, error)
+            step, length = self._newton_step(derivatives), 0.0
+            # At the last barrier, only exact Newton steps settle a nearly flat direction.
+            if step and self.mu > self.target and (corrected := self._corrected(step)):
+                length = self._line_search(derivatives, corrected, error)
+            if step and not length:
+                length = self._line_search(derivatives, step, error)
             short_steps = short_steps + 1 if length < 2e-3 else 0
             if length == 0 or short_steps >= (6 if violation > KKT_TOLERANCE else 20):
                 return Stop.STALLED
@@ -172,20 +176,39 @@ class _Newton:
         """The test of Chiang and Zavala (2016), for a KKT solve that cannot count eigenvalues."""
         return bool(self.nlp.curvature(derivatives, step.z) + d @ step.z**2 + c @ step.y**2 >= 0)
 
-    def _solve(self, residual: Array) -> _Step:
-        barrier, split, size = self.barrier, self.barrier.split, self.nlp.size
-        right = -np.concatenate([self.gradient, residual])
+    def _solve(self, residual: Array, products: Array | float | None = None) -> _Step:
+        """The step that removes `residual`, and takes each gap times its dual to `products`, by default mu."""
+        barrier, gaps, duals, size = self.barrier, self.gaps, self.duals, self.nlp.size
+        products = self.mu if products is None else products
+        right, slacks = -np.concatenate([self.gradient, residual]), slice(barrier.split, None)
         if barrier.count:
-            right[:size] += barrier.spread(barrier.signs * self.mu * (1 / self.gaps - barrier.damping)[:split])
-            right[size + barrier.rows] -= self.mu / self.duals[split:] - self.gaps[split:]
+            right[:size] += barrier.spread(
+                barrier.signs * (products / gaps - self.mu * barrier.damping)[: barrier.split]
+            )
+            shortfalls = (products / duals - gaps)[slacks]
+            right[size + barrier.rows] -= shortfalls
         right[barrier.fixed] = 0
         solution = self.kkt.solve(right, self.accuracy)
         dz, dy = self._free(solution[:size]), solution[size:]
         if not barrier.count:
-            return _Step(dz, dy, self.gaps, self.duals)
-        slack_steps = (self.mu - self.gaps[split:] * dy[barrier.rows]) / self.duals[split:] - self.gaps[split:]
+            return _Step(dz, dy, gaps, duals)
+        slack_steps = shortfalls - gaps[slacks] * dy[barrier.rows] / duals[slacks]
         gap_steps = np.concatenate([barrier.signs * dz[barrier.columns], slack_steps])
-        return _Step(dz, dy, gap_steps, (self.mu - self.duals * gap_steps) / self.gaps - self.duals)
+        return _Step(dz, dy, gap_steps, (products - duals * gap_steps) / gaps - duals)
+
+    def _corrected(self, step: _Step) -> _Step | None:
+        """`step` with Mehrotra's (1992) second-order term in the products, where that is large and a solve is cheap."""
+        if not (self.barrier.count and self.kkt.knows_inertia) or self.shift or self.is_rounded:
+            return None
+        second_order = step.gaps * step.duals
+        if largest(second_order) < 5 * self.mu:
+            return None
+        length = self._room(step)
+        corrected = self._solve(self.residual, self.mu - length * second_order)
+        return corrected if self._room(corrected) >= 0.9 * length else None
+
+    def _room(self, step: _Step) -> float:
+        return min(step_to_boundary(self.gaps, step.gaps, 1), step_to_boundary(self.duals, step.duals, 1))
 
     def _line_search(self, derivatives: Derivatives, step: _Step, error: float) -> float:
         """Takes the step, or a part or correction of it. Returns its length, or 0 if nothing is acceptable."""
