@@ -14,11 +14,12 @@ _SECOND_ORDER = {
 
 
 def with_error(value: float, error: float | None) -> str:
-    """As many digits as the error supports, and one more."""
+    """As many digits as the error supports, and one more, up to 12. The error shown covers that rounding too."""
     if not error or not value:
         return f"{value:.10g}" + ("" if error is None else f" +/- {error:.0e}")
     digits = min(max(math.floor(math.log10(abs(value))) - math.floor(math.log10(error)) + 2, 1), 12)
-    return f"{0 if abs(value) < error / 10 else value:.{digits}g} +/- {error:.0e}"
+    shown = f"{0 if abs(value) < error / 10 else value:.{digits}g}"
+    return f"{shown} +/- {max(error, abs(float(shown) - value)):.0e}"
 
 
 def what_ran(fields: Fields) -> str:

@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -168,3 +169,9 @@ def test_help_and_examples_import_nothing_heavy(arguments):
     command = [sys.executable, "-X", "importtime", "-m", "fipscli", *arguments]
     run = subprocess.run(command, capture_output=True, text=True, env=os.environ, check=True)
     assert not {"numpy", "scipy", "sympy", "matplotlib", "yaml"} & set(run.stderr.split())
+
+
+def test_the_printed_error_covers_the_printed_number(fips):
+    Path("third.yaml").write_text("period: 1\nstates: x\ncontrols: u\ndynamics: {x: u}\ncost: x^2 + u^2 + 1/3")
+    value, error = re.search(r"objective +(\S+) \+/- (\S+)", fips("solve", "third.yaml", "--no-plot").stdout).groups()
+    assert abs(float(value) - 1 / 3) <= 1.5 * float(error) < 1e-11
