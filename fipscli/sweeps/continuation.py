@@ -30,9 +30,9 @@ from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
 from fipscli.sweeps.job import Chain, Job
 from fipscli.sweeps.points import GRID
-from fipscli.sweeps.stepper import Stepper
+from fipscli.sweeps.stepper import POINTS_REMEMBERED, Stepper
 
-_POINTS_REMEMBERED, _LARGEST_WEIGHT = 5, 20
+_LARGEST_WEIGHT = 20
 _STEPPERS_TRIED = 3
 
 
@@ -127,7 +127,7 @@ class Continuation:
             if all(end.is_resolved for end in ends):
                 refined = replace(refined, is_resolved=True)
             yield Found(position, task, [Optimum(refined, 1)], time.perf_counter() - started, is_searched=False)
-            behind = [*behind[1 - _POINTS_REMEMBERED :], (position, solution.point)]
+            behind = [*behind, (position, solution.point)][-POINTS_REMEMBERED:]
             if stepper is None and attempts:
                 stepper, attempts = Stepper(solution, [point for _, point in behind]), attempts - 1
 

@@ -14,6 +14,7 @@ from fipscli.problem.errors import InputError
 from fipscli.search.task import Task
 from fipscli.solvers.kkt import LEAST_SHIFT, LEAST_SLACK, RIGID, choose_kkt
 
+POINTS_REMEMBERED = 5
 _MOST_STEPS, _LONGEST_STEP = 5, 0.1
 _SETTLED = 1e-12  # the KKT residual, which is far below any that the search accepts
 
@@ -57,7 +58,7 @@ class Stepper:
             # Even a step that is not needed here keeps rounding errors from growing along the branch.
             joined[: step.size] += step * self._counts[: step.size]
             if residuals.kkt <= min(_SETTLED, task.settings.tol):
-                self._behind = [*self._behind[-len(weights) :], joined]
+                self._behind = [*self._behind, joined][-POINTS_REMEMBERED:]
                 task.iterations["newton"] += count
                 return Solution(nlp, iterate, Status.SOLVED, residuals, "newton", is_known_minimum=True)
         return None

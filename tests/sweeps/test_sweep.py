@@ -53,6 +53,13 @@ def test_a_long_sweep_compiles_once_and_mostly_steps(monkeypatch):
     assert all(report["objective_error"] < 1e-9 for report in reports)
 
 
+def test_unevenly_spaced_values_are_stepped_along():
+    values = np.random.default_rng(0).uniform(0.1, 0.2, 300)
+    swept = objectives(PROBLEM, {"b": values})
+    alone = [fipscli.solve(PROBLEM, set={"b": value}, checks=False).objective for value in values[::20]]
+    assert swept[::20] == pytest.approx(alone, rel=1e-8)
+
+
 def test_the_solvers_noise_does_not_send_every_point_to_the_search():
     problem, values = fipscli.load(SOLAR), np.linspace(850, 1000, 240)
     reports = list(fipscli.sweep(problem, {"UA_E": values}, checks=False).reports())
