@@ -8,7 +8,6 @@ from fipscli.fourier.differentiation import differentiation_matrix
 from fipscli.nlp.nlp import NLP, Derivatives
 
 _BLOCK_SIZE = 64  # SciPy's default workspace forces the unblocked algorithm, which is several times slower
-_SAFE_PIVOT, _WORTH_ELIMINATING = 1e-7, 20
 
 
 class SymmetricFactors:
@@ -26,42 +25,25 @@ class SymmetricFactors:
 
 
 class DenseKKT:
-    """Inequality rows stand last, and are eliminated first unless one is so active that it would spoil the rest."""
-
     knows_inertia = True
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp = nlp
         self._order = order = nlp.size + nlp.row_count
-        self._sequence = np.concatenate([np.arange(nlp.size), nlp.size + nlp.is_inequality.argsort(kind="stable")])
-        self._place = place = self._sequence.argsort()
-        self._core = order - int(np.count_nonzero(nlp.is_inequality))
         # Positions in the lower triangle of a column-major matrix.
-        hessian = nlp.hessian_columns * order + nlp.hessian_rows
-        self._positions = np.concatenate(
-            [hessian, nlp.columns * order + place[nlp.size + nlp.rows], place * (order + 1)]
-        )
+        hessian, jacobian = nlp.hessian_columns * order + nlp.hessian_rows, nlp.columns * order + nlp.size + nlp.rows
+        self._positions = np.concatenate([hessian, jacobian, np.arange(order) * (order + 1)])
         self._rates = nlp.rate_scale[:, None, None] * differentiation_matrix(nlp.N)
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
-        nlp, order, core = self._nlp, self._order, self._core
+        nlp, order = self._nlp, self._order
         entries = np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c])
         matrix: Array = np.bincount(self._positions, entries, order**2).reshape(order, order).T
         for state, block in enumerate(self._rates):
             first = state * nlp.N
             matrix[nlp.size + first : nlp.size + first + nlp.N, first : first + nlp.N] += block
-        self._slack = None
-        if order - core >= _WORTH_ELIMINATING and (slack := c[nlp.is_inequality]).min() >= _SAFE_PIVOT:
-            self._slack, self._eliminated = slack, matrix[core:, : nlp.size].copy()
-            matrix = np.asfortranarray(matrix[:core, :core])
-            matrix[: nlp.size, : nlp.size] += (self._eliminated.T / slack @ self._eliminated).T
         self._factors = SymmetricFactors(matrix)
-        return self._factors.negative - (len(matrix) - nlp.size)
+        return self._factors.negative - nlp.row_count
 
     def solve(self, right: Array, tolerance: float) -> Array:
-        right, size, core = right[self._sequence], self._nlp.size, self._core
-        if self._slack is None:
-            return self._factors.solve(right)[self._place]
-        right[:size] += (right[core:] / self._slack) @ self._eliminated
-        kept = self._factors.solve(right[:core])
-        return np.concatenate([kept, (self._eliminated @ kept[:size] - right[core:]) / self._slack])[self._place]
+        return self._factors.solve(right)
