@@ -65,6 +65,8 @@ def plot_sweep(
                     axes.plot([], [], "o-", color=GREY, label="against the finest grid")
                     axes.plot([], [], ":", color=GREY, label="estimated")
             axes.set_xscale(_scale(table[:, across]))
+            if names[across] == grid_name and axes.get_xscale() == "linear":
+                axes.xaxis.get_major_locator().set_params(integer=True, steps=[1, 2, 5, 10])
         entries = dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
         if entries:
             drawing.legend(list(entries.values())[-14:], list(entries)[-14:], loc="outside lower center", ncols=4)
