@@ -29,7 +29,7 @@ def integrate(values: Array) -> Array:
 
 @lru_cache(maxsize=16)
 def small_matrix(count: int) -> Array:
-    return _integrate_by_fft(np.eye(count))
+    return integration_matrix(count).T
 
 
 def _integrate_by_fft(values: Array) -> Array:
@@ -48,4 +48,4 @@ def integrate_to(values: Array, phases: Array) -> Array:
 def integration_matrix(count: int, phases: Array | None = None) -> Array:
     """Theta: square (N, N), or rectangular (M, N) for the upper limits `phases`."""
     identity = np.eye(count)
-    return (integrate(identity) if phases is None else integrate_to(identity, phases)).T
+    return (_integrate_by_fft(identity) if phases is None else integrate_to(identity, phases)).T

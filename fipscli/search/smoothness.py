@@ -81,8 +81,10 @@ def _has_rough_forcing(task: Task, solution: Solution) -> bool:
     exprs = [given.expr for given in task.model.givens if given.varies] + [b.expr for b in task.model.structure.bounds]
 
     def may_be_rough(expr: Expr) -> bool:
-        if not (traits := names.traits(expr)) & TIME or traits & (KINK | JUMP):
-            return bool(traits & TIME)
+        if not names.traits(expr) & TIME:
+            return False
+        if names.traits(expr) & (KINK | JUMP):
+            return True
         signal = grid.signal(expr, _ENDS_AND_BETWEEN)
         return bool(abs(signal[-1] - signal[0]) > 1e-6 * largest(signal))
 
