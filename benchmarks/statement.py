@@ -13,6 +13,7 @@ import casadi
 import numpy as np
 
 import fipscli
+from fipscli.mesh.even import even_mesh
 from fipscli.model.model import Model
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr
@@ -42,7 +43,7 @@ class Statement:
         model = Model(problem)
         task = Task(problem, model, Settings())
         with np.errstate(all="ignore"):
-            self._start, grid = first_point(task, 61), task.grid(61)
+            self._start, grid = first_point(task, even_mesh(61)), task.grid(even_mesh(61))
         self.states, self.variables = model.state_count, model.variable_count
         self.lower, self.upper, self.advance = grid.lower[:, 0], grid.upper[:, 0], grid.fixed_advance
         self.scalar_lower, self.scalar_upper, self.scalars = grid.scalar_lower, grid.scalar_upper, self._start.scalars

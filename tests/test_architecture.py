@@ -9,6 +9,7 @@ from tests.support import ROOT
 LAYERS = [
     "arrays",
     "fourier",
+    "mesh",
     "problem",
     "model",
     "nlp",

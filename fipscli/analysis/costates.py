@@ -25,7 +25,7 @@ def costate_columns(solution: Solution) -> dict[str, Array]:
     """At the nodes."""
     known, grid, model = _multipliers(solution), solution.nlp.grid, solution.nlp.model
     problem, states = grid.problem, model.state_count
-    columns = {"t": grid.phases * solution.period}
+    columns = {"t": grid.fractions * solution.period}
     columns |= {f"costate_{s.name}": row * solution.period for s, row in zip(problem.states, known.path, strict=False)}
     columns |= {f"multiplier_{number}": row for number, row in enumerate(known.path[states:], 1)}
     for index, variable in enumerate(problem.variables):

@@ -1,18 +1,19 @@
 """The paper's measure of feasibility, and the one that it leaves out. Both use Theta, in the user's units."""
 
 from fipscli.arrays import Array
-from fipscli.fourier.integration import integrate
 from fipscli.nlp.solution import Solution
 
 
 def adfe(solution: Solution) -> Array:
     """|x_0 + (Theta f)_l - x_l|, shape (states, N)."""
     count = solution.nlp.model.state_count
-    states = solution.point.variables[:count]
-    return abs(integrate(solution.values[1 : 1 + count]) - (states - states[:, :1]))
+    point, mesh = solution.point, solution.mesh
+    states = point.variables[:count]
+    first = states[:, mesh.origin] - point.advance * mesh.fractions[mesh.origin]
+    return abs(mesh.integrate(solution.values[1 : 1 + count]) - (states - first[:, None]))
 
 
 def periodicity_gaps(solution: Solution) -> Array:
     """The integral of f over the period, less each state's declared advance."""
     count = solution.nlp.model.state_count
-    return solution.values[1 : 1 + count].sum(axis=1) / solution.N - solution.nlp.grid.advance(solution.point.scalars)
+    return solution.mesh.mean(solution.values[1 : 1 + count]) - solution.nlp.grid.advance(solution.point.scalars)

@@ -69,7 +69,7 @@ def _resolution(task: Task, refined: Refined) -> Iterator[Notice]:
 
 def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
     variables = task.problem.variables
-    if calmed := ", ".join(variables[index].name for index in refined.solution.nlp.calmed):
+    if calmed := ", ".join(variables[index].name for index in refined.solution.nlp.preference.calmed):
         yield Notice(
             "calmed",
             f"The grid's own optimum has {calmed} zigzag from node to node, so a small cost on zigzag was added. It is "
@@ -91,11 +91,11 @@ def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
 
 def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
     problem, names = task.problem, task.problem.names
-    phases = nodes(61) + 0.00618  # off the round numbers at which jumps tend to lie
+    fractions = nodes(61) + 0.00618  # off the round numbers at which jumps tend to lie
     # Off the solution too, where a constraint or a cost may be exactly zero.
-    variables = trajectory.point.variables[:, :1] + 0.01 * trajectory.sizes[:, None] * np.cos(np.arange(phases.size))
-    now = trajectory.evaluator(phases, variables)
-    later = trajectory.evaluator(phases + 1, variables + trajectory.point.ramps(np.ones(1)))
+    variables = trajectory.point.variables[:, :1] + 0.01 * trajectory.sizes[:, None] * np.cos(np.arange(fractions.size))
+    now = trajectory.evaluator(fractions, variables)
+    later = trajectory.evaluator(fractions + 1, variables + trajectory.point.ramps(np.ones(1)))
 
     def differs(formula: Formula) -> bool:
         if not names.traits(formula.expr) & TIME:
@@ -125,7 +125,7 @@ def _forcing(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
 
 def _table_ranges(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
     problem = task.problem
-    evaluate: Evaluator = trajectory.evaluator(nodes(trajectory.point.N), trajectory.point.variables)
+    evaluate: Evaluator = trajectory.evaluator(trajectory.point.mesh.readings, trajectory.point.variables)
     exprs = [f.expr for f in problem.formulas()] + [bound.expr for bound in task.model.structure.bounds]
     for call in dict.fromkeys(part for part in problem.names.reachable(exprs) if part.op == "table"):
         table, used = problem.tables[call.name], np.asarray(evaluate(call.args[0]))

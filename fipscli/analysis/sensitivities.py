@@ -11,7 +11,6 @@ import numpy as np
 from fipscli.analysis import NotChecked
 from fipscli.arrays import Array, largest
 from fipscli.nlp.grid import Grid
-from fipscli.nlp.nlp import NLP
 from fipscli.nlp.solution import Solution
 
 _STEP, _MOST_PARAMETERS = 1e-5, 300
@@ -63,8 +62,8 @@ def _change(solution: Solution, name: str, value: float, centre: Array) -> Array
 def _terms(solution: Solution, name: str, value: float) -> Array:
     """The objective's integrand, the rows and the binding bounds of the scaled NLP, with one constant changed."""
     old, z = solution.nlp, solution.iterate.z
-    grid = Grid(old.grid.problem.with_values({name: value}), old.model, old.N)
-    nlp = NLP(grid, old.scaling, old.rounding, old.is_paper, old.phase, old.calmed)
-    integrand = nlp.model.values(nlp.arguments(z))[0] / old.scaling.objective
+    grid = Grid(old.grid.problem.with_values({name: value}), old.model, old.mesh)
+    nlp = old.on(grid)
+    integrand = nlp.functions(z)[0] * nlp.mesh.weights / old.scaling.objective
     assert solution.iterate.bounds is not None
     return np.concatenate([integrand, nlp.evaluate(z)[1], np.where(solution.iterate.bounds > 0, nlp.upper, nlp.lower)])

@@ -61,13 +61,13 @@ class _Controls:
 
     def __init__(self, trajectory: Trajectory, segments: int) -> None:
         self._steps = max(16, min(64 * trajectory.point.N, 1 << 18) // segments)
-        phases = (np.arange(segments) + np.arange(-1, self._steps + 2)[:, None] / self._steps) / segments
+        fractions = (np.arange(segments) + np.arange(-1, self._steps + 2)[:, None] / self._steps) / segments
         controls = (
-            trajectory.variables(phases.ravel())[len(trajectory.problem.states) :]
+            trajectory.variables(fractions.ravel())[len(trajectory.problem.states) :]
             if trajectory.problem.controls
-            else np.zeros((0, phases.size))
+            else np.zeros((0, fractions.size))
         )
-        self._table = controls.reshape(len(controls), *phases.shape)
+        self._table = controls.reshape(len(controls), *fractions.shape)
 
     def __call__(self, progress: float) -> Array:
         step = min(max(int(progress * self._steps), 0), self._steps - 1)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.analysis import NotChecked
+from fipscli.mesh.even import even_mesh
 from fipscli.nlp.nlp import NLP
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Residuals, Solution, Status
@@ -32,11 +33,11 @@ def best_steady_state(given: Task, near: Point | None = None) -> Solution:
 
 
 def _search(task: Task, near: Point | None) -> Solution:
-    first, random = first_point(task, 1), np.random.default_rng(0)
+    first, random = first_point(task, even_mesh(1)), np.random.default_rng(0)
     starts = [
         first,
         replace(first, variables=-first.variables),
-        *([replace(near, advance=task.grid(1).advance(near.scalars))] if near else []),
+        *([replace(near, advance=task.grid(first.mesh).advance(near.scalars))] if near else []),
     ]
     best: Solution | None = None
     for index in range(len(starts) + _RANDOM_STARTS):
@@ -60,7 +61,7 @@ def _holds_all_period(task: Task, steady: Solution) -> bool:
     """One node cannot tell whether the equations still hold, at the same cost, further up a state's ramp."""
     if not steady.point.advance.any():
         return True
-    nlp = NLP(task.grid(7), steady.nlp.scaling, steady.nlp.rounding)
-    iterate = nlp.pack(steady.point.on_grid(7))
+    nlp = NLP(task.grid(even_mesh(7)), steady.nlp.scaling, steady.nlp.rounding)
+    iterate = nlp.pack(steady.point.on(nlp.mesh))
     integrand = task.model.values(nlp.arguments(iterate.z))[0]
     return Residuals.at(nlp, iterate).violation < 1e-7 and np.ptp(integrand) <= 1e-9 * nlp.scaling.objective

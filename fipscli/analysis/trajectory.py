@@ -39,20 +39,23 @@ class Trajectory:
         rings = zigzags(rough) & ~(at_bound & np.roll(at_bound, 1, 1) & np.roll(at_bound, -1, 1))
         return np.where(rings, (np.roll(rough, 1, 1) + 2 * rough + np.roll(rough, -1, 1)) / 4, rough)
 
-    def unclipped(self, phases: Array) -> Array:
+    def unclipped(self, fractions: Array) -> Array:
         """The states and controls, shape (variables, M), before they are held to their bounds."""
-        values = sum_series(self._series, phases)
+        values = sum_series(self._series, fractions)
         if self.is_rough.any():
-            values[self.is_rough] = interpolate_linearly(self._rough, phases)
-        return values + self.point.ramps(phases)
+            values[self.is_rough] = interpolate_linearly(self._rough, fractions)
+        return values + self.point.ramps(fractions)
 
-    def variables(self, phases: Array) -> Array:
-        lower, upper = self.bounds(phases)
-        return np.minimum(np.maximum(self.unclipped(phases), lower), upper)
+    def variables(self, fractions: Array) -> Array:
+        lower, upper = self.bounds(fractions)
+        return np.minimum(np.maximum(self.unclipped(fractions), lower), upper)
 
-    def bounds(self, phases: Array) -> tuple[Array, Array]:
-        evaluate = self.evaluator(np.mod(phases, 1), np.zeros((len(self.sizes), 1)))
-        lower, upper = np.full((len(self.sizes), phases.size), -np.inf), np.full((len(self.sizes), phases.size), np.inf)
+    def bounds(self, fractions: Array) -> tuple[Array, Array]:
+        evaluate = self.evaluator(np.mod(fractions, 1), np.zeros((len(self.sizes), 1)))
+        lower, upper = (
+            np.full((len(self.sizes), fractions.size), -np.inf),
+            np.full((len(self.sizes), fractions.size), np.inf),
+        )
         limits = [(bound.variable, bound.is_upper, bound.expr) for bound in self._grid.model.structure.bounds]
         for index, variable in enumerate(self.problem.variables):
             sides = ((False, variable.lower), (True, variable.upper))
@@ -68,23 +71,23 @@ class Trajectory:
     def sample(self, times: Any) -> dict[str, Array]:
         """`t`, the states, the controls and the definitions."""
         times = np.asarray(times, dtype=float)
-        phases = times.ravel() / self.period
+        fractions = times.ravel() / self.period
         with np.errstate(all="ignore"):
-            columns = self._columns(phases, self.variables(phases)) | {"t": times}
+            columns = self._columns(fractions, self.variables(fractions)) | {"t": times}
         return {name: values.reshape(times.shape) for name, values in columns.items()}
 
     def at_nodes(self) -> dict[str, Array]:
-        return self._columns(self._grid.phases, self.point.variables)
+        return self._columns(self._grid.fractions, self.point.variables)
 
-    def evaluator(self, phases: Array, variables: Array) -> Evaluator:
+    def evaluator(self, fractions: Array, variables: Array) -> Evaluator:
         known = {variable.name: values for variable, values in zip(self.problem.variables, variables, strict=True)}
-        known |= self._grid.free_values(self.point.scalars) | {"t": phases * self.period}
+        known |= self._grid.free_values(self.point.scalars) | {"t": fractions * self.period}
         return Evaluator(self.problem, known, self._aggregate)
 
-    def _columns(self, phases: Array, variables: Array) -> dict[str, Array]:
-        evaluate = self.evaluator(phases, variables)
+    def _columns(self, fractions: Array, variables: Array) -> dict[str, Array]:
+        evaluate = self.evaluator(fractions, variables)
         names = ["t", *(variable.name for variable in self.problem.variables), *self.problem.definitions]
-        return {name: evaluate[name] + np.zeros(phases.size) for name in names}
+        return {name: evaluate[name] + np.zeros(fractions.size) for name in names}
 
     @cached_property
     def _on_nodes(self) -> Evaluator:
@@ -93,8 +96,10 @@ class Trajectory:
     def _aggregate(self, expr: Expr) -> float:
         if expr not in self._aggregates:
             if expr.op == "at":
-                phase = np.atleast_1d(self._on_nodes(expr.args[1])) / self.period
-                values = self.evaluator(phase, sum_series(self._series, phase) + self.point.ramps(phase))(expr.args[0])
+                fraction = np.atleast_1d(self._on_nodes(expr.args[1])) / self.period
+                values = self.evaluator(fraction, sum_series(self._series, fraction) + self.point.ramps(fraction))(
+                    expr.args[0]
+                )
             else:
                 values = self._on_nodes(expr.args[0]) * (self.period if expr.op == "integral" else 1)
             self._aggregates[expr] = float(np.mean(values))

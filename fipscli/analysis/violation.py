@@ -11,11 +11,11 @@ def constraint_violation(trajectory: Trajectory) -> tuple[float, str]:
     """The largest violation, relative to the size of its constraint, and what is violated."""
     nlp, problem = trajectory.solution.nlp, trajectory.problem
     model, states = nlp.model, nlp.model.state_count
-    phases = nodes(nlp.N * (8 if nlp.N < 500 else 3))
-    variables = trajectory.variables(phases)
-    variables[:states] = trajectory.unclipped(phases)[:states]
-    at = arguments_along(trajectory, phases, variables)
-    lower, upper = trajectory.bounds(phases)
+    fractions = nodes(nlp.N * (8 if nlp.N < 500 else 3))
+    variables = trajectory.variables(fractions)
+    variables[:states] = trajectory.unclipped(fractions)[:states]
+    at = arguments_along(trajectory, fractions, variables)
+    lower, upper = trajectory.bounds(fractions)
     outside = np.maximum(lower - variables, variables - upper).max(axis=1) / trajectory.sizes
     found = [(0.0, "")]
     found += [(float(excess), f"a bound of {v.name}") for v, excess in zip(problem.variables, outside, strict=True)]

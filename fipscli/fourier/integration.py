@@ -39,13 +39,13 @@ def _integrate_by_fft(values: Array) -> Array:
     return mean * nodes(count) + (periodic - periodic[..., :1])
 
 
-def integrate_to(values: Array, phases: Array) -> Array:
-    """The rectangular Theta applied to `values` (..., N): the integral up to each of `phases` (M,)."""
+def integrate_to(values: Array, fractions: Array) -> Array:
+    """The rectangular Theta applied to `values` (..., N): the integral up to each of `fractions` (M,)."""
     mean, series = _antiderivative(values)
-    return mean * phases + sum_series(series, phases)
+    return mean * fractions + sum_series(series, fractions)
 
 
-def integration_matrix(count: int, phases: Array | None = None) -> Array:
-    """Theta: square (N, N), or rectangular (M, N) for the upper limits `phases`."""
+def integration_matrix(count: int, fractions: Array | None = None) -> Array:
+    """Theta: square (N, N), or rectangular (M, N) for the upper limits `fractions`."""
     identity = np.eye(count)
-    return (_integrate_by_fft(identity) if phases is None else integrate_to(identity, phases)).T
+    return (_integrate_by_fft(identity) if fractions is None else integrate_to(identity, fractions)).T

@@ -18,7 +18,7 @@ def nodes(count: int) -> Array:
 
 
 def coefficients(values: Array) -> Array:
-    """c, of shape (..., N//2 + 1), such that the interpolant is Re sum_k c_k exp(2 pi i k phase)."""
+    """c, of shape (..., N//2 + 1), such that the interpolant is Re sum_k c_k exp(2 pi i k fraction)."""
     count = values.shape[-1]
     if count <= MATRIX_IS_FASTER_UP_TO:
         return (values @ transform_matrix(count)).view(complex)
@@ -39,7 +39,7 @@ def _transform(values: Array) -> Array:
 
 
 def synthesize(series: Array, count: int) -> Array:
-    """The series Re sum_k c_k exp(2 pi i k phase) at `count` nodes, by FFT."""
+    """The series Re sum_k c_k exp(2 pi i k fraction) at `count` nodes, by FFT."""
     stride = max(1, -(-2 * (series.shape[-1] - 1) // count))  # a grid on which no mode aliases
     spectrum = series * (count * stride / 2)
     spectrum[..., 0] *= 2
@@ -48,29 +48,29 @@ def synthesize(series: Array, count: int) -> Array:
     return np.fft.irfft(spectrum, count * stride)[..., ::stride]
 
 
-def sum_series(series: Array, phases: Array) -> Array:
-    """The same series at any phases, shape (..., M), in O(N log N + M) when both are large."""
+def sum_series(series: Array, fractions: Array) -> Array:
+    """The same series at any fractions, shape (..., M), in O(N log N + M) when both are large."""
     modes = series.shape[-1]
-    phases = np.mod(phases, 1.0)
-    if modes * phases.size <= _DIRECT_SUM_LIMIT:
-        return (series @ np.exp(2j * np.pi * np.outer(np.arange(modes), phases))).real
+    fractions = np.mod(fractions, 1.0)
+    if modes * fractions.size <= _DIRECT_SUM_LIMIT:
+        return (series @ np.exp(2j * np.pi * np.outer(np.arange(modes), fractions))).real
     # On a grid this much finer, a local polynomial matches the series to rounding error.
     count = 1 << (2 * modes * _OVERSAMPLING).bit_length()
     fine = synthesize(series, count)
-    first = np.floor(phases * count).astype(int) - (_STENCIL // 2 - 1)
-    total, weights = np.zeros((*series.shape[:-1], phases.size)), np.zeros(phases.size)
+    first = np.floor(fractions * count).astype(int) - (_STENCIL // 2 - 1)
+    total, weights = np.zeros((*series.shape[:-1], fractions.size)), np.zeros(fractions.size)
     for offset in range(_STENCIL):
-        distance = phases * count - first - offset
+        distance = fractions * count - first - offset
         weight = (-1) ** offset * comb(_STENCIL - 1, offset) / np.where(np.abs(distance) < 1e-30, 1e-30, distance)
         total += weight * fine[..., (first + offset) % count]
         weights += weight
     return total / weights
 
 
-def interpolate(values: Array, phases: Array, derivative: int = 0) -> Array:
-    """The interpolant of `values` (..., N), or a derivative of it, at `phases` (M,)."""
+def interpolate(values: Array, fractions: Array, derivative: int = 0) -> Array:
+    """The interpolant of `values` (..., N), or a derivative of it, at `fractions` (M,)."""
     series = coefficients(values)
-    return sum_series(series * (2j * np.pi * np.arange(series.shape[-1])) ** derivative, phases)
+    return sum_series(series * (2j * np.pi * np.arange(series.shape[-1])) ** derivative, fractions)
 
 
 def resample(values: Array, count: int) -> Array:
@@ -78,22 +78,22 @@ def resample(values: Array, count: int) -> Array:
     return values.copy() if values.shape[-1] == count else synthesize(coefficients(values), count)
 
 
-def shift(values: Array, phase: float) -> Array:
-    """The interpolant at the nodes plus `phase`."""
+def shift(values: Array, fraction: float) -> Array:
+    """The interpolant at the nodes plus `fraction`."""
     series = coefficients(values)
-    return synthesize(series * np.exp(2j * np.pi * phase * np.arange(series.shape[-1])), values.shape[-1])
+    return synthesize(series * np.exp(2j * np.pi * fraction * np.arange(series.shape[-1])), values.shape[-1])
 
 
-def interpolate_linearly(values: Array, phases: Array) -> Array:
+def interpolate_linearly(values: Array, fractions: Array) -> Array:
     """Straight lines between the nodes: no overshoot beside a jump."""
     count = values.shape[-1]
-    position = phases * count
+    position = fractions * count
     left = np.floor(position).astype(int)
     before, after = values[..., left % count], values[..., (left + 1) % count]
     return before + (position - left) * (after - before)
 
 
-def point_weights(count: int, phase: float, derivative: int = 0) -> Array:
-    """w, of shape (N,), such that mean(w * values) is the interpolant (or its derivative) at `phase`."""
+def point_weights(count: int, fraction: float, derivative: int = 0) -> Array:
+    """w, of shape (N,), such that mean(w * values) is the interpolant (or its derivative) at `fraction`."""
     frequencies = 2j * np.pi * np.arange(count // 2 + 1)
-    return np.fft.irfft(np.conj(frequencies**derivative * np.exp(frequencies * (phase % 1))), count) * count
+    return np.fft.irfft(np.conj(frequencies**derivative * np.exp(frequencies * (fraction % 1))), count) * count

@@ -6,9 +6,10 @@ from typing import Any
 import sympy
 
 from fipscli.model.graph import ONE, ZERO, Graph
+from fipscli.problem.expression import COMPARISONS
 
 _ARGUMENTS = sympy.symbols("a b")
-_STEPWISE = ("floor", "==", "!=")
+_STEPWISE = ("floor", "sign", "Heaviside", *COMPARISONS)
 
 
 @cache
@@ -17,11 +18,15 @@ def elementary_rule(function: str, count: int, position: int) -> Any:
 
 
 class Differentiator:
-    """`unknowns` maps leaves to their numbers. A gradient is a sparse map from those numbers to nodes."""
+    """`unknowns` maps leaves to their numbers. A gradient is a sparse map from those numbers to nodes.
 
-    def __init__(self, graph: Graph, unknowns: dict[int, int]) -> None:
-        self._graph, self._unknowns = graph, unknowns
+    `seeds` are the gradients of further leaves, which depend on the unknowns outside the graph.
+    """
+
+    def __init__(self, graph: Graph, unknowns: dict[int, int], seeds: dict[int, dict[int, int]] | None = None) -> None:
+        self._graph, self._unknowns, self._is_seeded = graph, unknowns, bool(seeds)
         self._gradients: dict[int, dict[int, int]] = {leaf: {index: ONE} for leaf, index in unknowns.items()}
+        self._gradients |= seeds or {}
 
     def gradients(self, outputs: list[int]) -> list[dict[int, int]]:
         """Forward mode."""
@@ -38,11 +43,14 @@ class Differentiator:
             gradients[node] = total
         return [{index: node for index, node in gradients[output].items() if node != ZERO} for output in outputs]
 
+    def are_constant(self, outputs: list[int]) -> bool:
+        return self._unknowns.keys().isdisjoint(self._graph.needed(outputs))
+
     def hessian(self, outputs: list[int], weights: list[int]) -> dict[tuple[int, int], int]:
         """The lower triangle of the Hessian of sum(weight * output): forward mode over reverse mode."""
         graph = self._graph
         order = graph.needed(outputs)
-        if any(graph.nodes[node][0] == "guard" for node in order):
+        if self._is_seeded or any(graph.nodes[node][0] == "guard" for node in order):
             return self._hessian_forwards(outputs, weights)
         self.gradients(outputs)
         adjoints: dict[int, int] = {}
@@ -56,7 +64,7 @@ class Differentiator:
         return self._second({index: adjoints[leaf] for leaf, index in self._unknowns.items() if leaf in adjoints})
 
     def _hessian_forwards(self, outputs: list[int], weights: list[int]) -> dict[tuple[int, int], int]:
-        """Reverse mode would carry the NaN of a branch that is not taken past its guard."""
+        """Reverse mode would carry the NaN of a branch that is not taken past its guard, and miss the seeds."""
         first: dict[int, int] = {}
         for gradient, weight in zip(self.gradients(outputs), weights, strict=True):
             for index, node in gradient.items():

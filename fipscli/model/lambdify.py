@@ -11,16 +11,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from fipscli.arrays import Array
-from fipscli.fourier.interpolation import point_weights
+from fipscli.mesh.mesh import Mesh
 from fipscli.model.graph import Graph
-from fipscli.problem.expression import FUNCTIONS
+from fipscli.problem.expression import COMPARISONS, FUNCTIONS
 from fipscli.problem.table import Table
 
-LEAVES = ("variable", "scalar", "given", "width", "weight", "slope", "phase")
+LEAVES = ("variable", "scalar", "given", "width", "weight", "slope", "fraction", "mesh", "motion")
 _ARGUMENT = sympy.DeferredVector("leaves")  # just one: lambdify spends most of its time sorting its arguments
 _FORMATS = {"add": "({}+{})", "sub": "({}-{})", "mul": "({}*{})", "div": "({}/{})", "neg": "(-{})", "pow": "({}**{})"}
-_FORMATS |= {"==": "(({}=={})*1.0)", "!=": "(({}!={})*1.0)"}
+_FORMATS |= {comparison: f"(({{}}{comparison}{{}})*1.0)" for comparison in COMPARISONS}
 _DEEPEST_LINE = 40
 
 Compiled = Callable[..., list[Any]]
@@ -53,8 +52,9 @@ def _bend(argument: Any, width: Any, other_slope: Any) -> Any:
     return (width / length) ** 2 / length if other_slope is None else (1 - other_slope * argument / length) / length
 
 
-def _point_weights(at: Any, phase: Array, derivative: int) -> Array:
-    return point_weights(phase.size, float(at), derivative)
+def _point_weights(at: Any, mesh: Mesh | None, continuous: bool, derivative: int) -> Any:
+    """They stand for an impulse, which is nothing off the nodes."""
+    return 0.0 if mesh is None else mesh.point_weights(float(np.ravel(at)[0]), continuous, derivative)
 
 
 def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
@@ -65,7 +65,7 @@ def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
     if op == "table":
         return f"tables[{tables.index(detail[0])}]({{}}, {detail[1]}, {{}})"
     if op == "point_weights":
-        return f"point_weights({{}}, phase, {detail[1]})"
+        return f"point_weights({{}}, mesh, {detail[0]}, {detail[1]})"
     return _FORMATS.get(op) or f"{op}({', '.join(['{}'] * count)})"
 
 

@@ -2,7 +2,8 @@
 
 Whatever depends on no unknown is *given*: evaluated once per grid, outside the compiled code.
 Each `mean`, `integral` and `at` that is not used linearly becomes a scalar with one defining row.
-Kinks and jumps in the unknowns are rounded over a width that the search narrows.
+Kinks and jumps in the unknowns are rounded over a width that the search narrows, or in a *sharp* model are
+written with helper controls, whose bounds say on which side of the switch each node lies.
 """
 
 from dataclasses import dataclass
@@ -37,6 +38,21 @@ class Switch:
     table: str | None = None
 
 
+@dataclass
+class Lift:
+    """A switch in a sharp model: argument = above - below, with both >= 0 and one of them 0.
+
+    Then |argument| = above + below. Its `sign`, if that is used, is 1 above, -1 below, and in between while the
+    argument stays at 0, as in Filippov's sliding motion. The three are indices of variables.
+    """
+
+    argument: int
+    formula: Formula
+    above: int
+    below: int
+    sign: int | None = None
+
+
 @dataclass(frozen=True)
 class Auxiliary:
     """A scalar that equals the mean of `integrand`."""
@@ -47,8 +63,10 @@ class Auxiliary:
 
 
 class Lowering:
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.graph = problem, Graph()
+    def __init__(self, problem: Problem, is_sharp: bool = False) -> None:
+        self.problem, self.graph, self.is_sharp = problem, Graph(), is_sharp
+        self.lifts: dict[int, Lift] = {}
+        self.pinned_times: list[Expr] = []
         self.givens: dict[Given, int] = {}
         self.switches: dict[tuple[int, bool, str | None], tuple[int, Switch]] = {}
         self.auxiliaries: dict[int, Auxiliary] = {}
@@ -64,6 +82,25 @@ class Lowering:
     def new_scalar(self) -> int:
         self.scalars.append(self.graph.node("scalar", (), len(self.scalars)))
         return self.scalars[-1]
+
+    def new_helper(self) -> int:
+        self.variables.append(self.graph.node("variable", (), len(self.variables)))
+        return len(self.variables) - 1
+
+    def lift(self, argument: int) -> tuple[Lift, bool]:
+        """One Lift serves an argument and its negative. Also returns whether it is that of the negative."""
+        op, args, _ = self.graph.nodes[argument]
+        is_reversed = op == "neg" or (op == "sub" and args[0] > args[1])
+        if is_reversed:
+            argument = args[0] if op == "neg" else self.graph.sub(*args[::-1])
+        if argument not in self.lifts:
+            self.lifts[argument] = Lift(argument, self.formula, self.new_helper(), self.new_helper())
+        return self.lifts[argument], is_reversed
+
+    def is_switched(self, node: int) -> bool:
+        """Whether this leaf is the mark of a kink or a jump."""
+        op, _, detail = self.graph.nodes[node]
+        return op == "width" or (op == "variable" and detail >= len(self.problem.variables))
 
     def given(self, given: Given) -> int:
         return self.graph.node("given", (), self.givens.setdefault(given, len(self.givens)))
@@ -93,10 +130,10 @@ class Lowering:
     def at_integrand(self, index: int, time: int) -> int:
         """The function whose mean is a variable's value at `time`."""
         graph, advance = self.graph, self.advance(index)
-        phase = ZERO if time == ZERO else graph.div(time, self.averaged.lower(named("period")))
-        periodic = graph.sub(self.variables[index], graph.mul(advance, graph.node("phase")))
-        weights = graph.node("point_weights", (phase,), (None, 0))
-        return graph.add(graph.mul(weights, periodic), graph.mul(advance, phase))
+        fraction = ZERO if time == ZERO else graph.div(time, self.averaged.lower(named("period")))
+        periodic = graph.sub(self.variables[index], graph.mul(advance, graph.node("fraction")))
+        weights = graph.node("point_weights", (fraction,), (index < len(self.problem.states), 0))
+        return graph.add(graph.mul(weights, periodic), graph.mul(advance, fraction))
 
 
 class Scope:
@@ -153,7 +190,7 @@ class Scope:
     def _name(self, name: str) -> int:
         graph, lowering = self._graph, self._lowering
         if name == "t":
-            return graph.mul(graph.node("phase"), self.lower(named("period"))) if self._time is None else self._time
+            return graph.mul(graph.node("fraction"), self.lower(named("period"))) if self._time is None else self._time
         if name in self._indices:
             index = self._indices[name]
             if self._time is None:
@@ -171,6 +208,7 @@ class Scope:
         inner = expr.args[0]
         if expr.op == "at":
             time = path.lower(expr.args[1])
+            lowering.pinned_times.append(expr.args[1])
             if linear and inner.op == "name" and inner.name in self._indices:
                 return lowering.at_integrand(self._indices[inner.name], time)
             return lowering.scope_at(time).lower(inner)
@@ -202,7 +240,7 @@ class Scope:
         if not self._names.traits(condition) & UNKNOWN:
             return None
         left, right = map(self.lower, condition.args)
-        if any(graph.nodes[node][0] == "width" for node in graph.needed([first, second], {left, right})):
+        if any(map(self._lowering.is_switched, graph.needed([first, second], {left, right}))):
             return None
         above, below = (first, second) if ">" in condition.op else (second, first)
         for moving, level, high, low in ((left, right, above, below), (right, left, below, above)):
@@ -254,7 +292,16 @@ class Scope:
         return total
 
     def _abs(self, a: int) -> int:
-        return self._graph.node("hypot", (a, self._lowering.width(a, False)))
+        lowering = self._lowering
+        if not lowering.is_sharp:
+            return self._graph.node("hypot", (a, lowering.width(a, False)))
+        lift = lowering.lift(a)[0]
+        return self._graph.add(lowering.variables[lift.above], lowering.variables[lift.below])
 
     def _sign(self, a: int) -> int:
-        return self._graph.node("tanh", (self._graph.div(a, self._lowering.width(a, True)),))
+        lowering = self._lowering
+        if not lowering.is_sharp:
+            return self._graph.node("tanh", (self._graph.div(a, lowering.width(a, True)),))
+        lift, is_reversed = lowering.lift(a)
+        lift.sign = lowering.new_helper() if lift.sign is None else lift.sign
+        return self._graph.neg(lowering.variables[lift.sign]) if is_reversed else lowering.variables[lift.sign]

@@ -29,11 +29,11 @@ class Bound:
 
 
 class Structure:
-    """`rows` holds T times the dynamics, then the other path rows, then the mean rows."""
+    """`rows` holds T times the dynamics, the path constraints, a row for each lift, and then the mean rows."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, is_sharp: bool = False) -> None:
         self.problem = problem
-        self.lowering = lowering = Lowering(problem)
+        self.lowering = lowering = Lowering(problem, is_sharp)
         self.graph = graph = lowering.graph
         self.bounds: list[Bound] = []
         self.initial: dict[int, Formula] = {}
@@ -58,6 +58,10 @@ class Structure:
         for auxiliary in lowering.auxiliaries.values():
             node = graph.sub(auxiliary.integrand, auxiliary.leaf)
             self._means.append(Row(node, auxiliary.formula, defines=self._scalar_index(auxiliary.leaf)))
+        self.constraint_rows = range(len(problem.states), len(self._path))
+        for lift in lowering.lifts.values():
+            parts = graph.sub(lowering.variables[lift.above], lowering.variables[lift.below])
+            self._path.append(Row(graph.sub(lift.argument, parts), lift.formula))
         self.path_count = len(self._path)
         self.rows = self._path + self._means
         self.angles = sorted({args[0] for op, args, _ in graph.nodes if op in ("sin", "cos", "tan")})

@@ -1,4 +1,4 @@
-"""What a problem's constants and forcing come to on one grid."""
+"""What a problem's constants, forcing and bounds come to on one mesh, or at any other times."""
 
 from functools import partial
 from typing import Any
@@ -6,35 +6,72 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import nodes
-from fipscli.model.model import Arguments, Model
-from fipscli.nlp.signals import sample_with_jumps
+from fipscli.mesh.mesh import Mesh
+from fipscli.model.functions import Arguments
+from fipscli.model.model import Model
 from fipscli.problem.errors import InputError
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr, Formula
 from fipscli.problem.problem import Problem
 
 
-class Grid:
-    """Givens and bounds at N nodes, or at any `phases`, in the user's units."""
+class Samples:
+    """Givens and bounds at M `fractions`, in the user's units. `lower` and `upper` have the shape (variables, M)."""
 
-    def __init__(self, problem: Problem, model: Model, phases: Array | int) -> None:
-        self.problem, self.model = problem, model
-        self.phases = nodes(phases) if isinstance(phases, int) else phases
-        self.N = self.phases.size
+    def __init__(self, problem: Problem, model: Model, fractions: Array) -> None:
+        self.problem, self.model, self.fractions = problem, model, fractions
         self.constants = Evaluator(problem)
-        self.evaluate = self._evaluator(self.phases)
-        self.givens: list[Any] = [
-            sample_with_jumps(partial(self.signal, given.expr), self.N)
-            if given.averaged and isinstance(phases, int)
-            else np.float64(1) * self.evaluate(given.expr)
-            for given in model.givens
-        ]
-        self.lower = np.full((model.variable_count, self.N), -np.inf)
+        self._evaluate = self._evaluator(fractions)
+        self.givens: list[Any] = [np.float64(1) * self._evaluate(given.expr) for given in model.givens]
+        self.lower = np.full((model.variable_count, fractions.size), -np.inf)
         self.upper = -self.lower
         for bound in model.structure.bounds:
             side, tighter = (self.upper, np.minimum) if bound.is_upper else (self.lower, np.maximum)
             side[bound.variable] = tighter(side[bound.variable], self._defined(bound.expr, bound.formula))
+        for lift in model.lifts:
+            self.lower[[lift.above, lift.below]] = 0
+            if lift.sign is not None:
+                self.lower[lift.sign], self.upper[lift.sign] = -1, 1
+
+    def signal(self, expr: Expr, fractions: Array) -> Array:
+        """A given at other fractions."""
+        return self._evaluator(fractions)(expr) + np.zeros(fractions.size)
+
+    def arguments(self, variables: Array, scalars: Array, widths: Array) -> Arguments:
+        return Arguments(variables, scalars, self.givens, widths, self.fractions)
+
+    def time_derivatives(self) -> tuple[Array, Array, Array]:
+        """The first and second derivative by s of the givens (2, givens, M), of `lower` and of `upper`."""
+        table = self.model.signals.derivatives(self.constants, self.fractions)
+        count, lower, upper = len(self.givens), np.zeros((2, *self.lower.shape)), np.zeros((2, *self.upper.shape))
+        for index, bound in enumerate(self.model.structure.bounds, count):
+            side, derivatives = (self.upper, upper) if bound.is_upper else (self.lower, lower)
+            is_tightest = side[bound.variable] == self._evaluate(bound.expr)
+            derivatives[:, bound.variable, is_tightest] = table[:, index, is_tightest]
+        return table[:, :count], lower, upper
+
+    def _evaluator(self, fractions: Array) -> Evaluator:
+        if self.problem.names.of("period"):
+            return self.constants  # t is then an unknown, and no given holds it
+        return Evaluator(self.problem, {"t": fractions * self.constants["period"]})
+
+    def _defined(self, expr: Expr, formula: Formula) -> Any:
+        values = self._evaluate(expr)
+        if np.isnan(values).any():
+            time = f" at t = {self._evaluate['t'][np.isnan(values).argmax()]:g}" if np.ndim(values) else ""
+            raise InputError(f"{formula.role} is undefined{time}", formula.place)
+        return values
+
+
+class Grid(Samples):
+    """The samples at the nodes of a mesh, and all that holds for the cycle as a whole."""
+
+    def __init__(self, problem: Problem, model: Model, mesh: Mesh) -> None:
+        super().__init__(problem, model, mesh.readings)
+        self.mesh, self.N, self.fractions = mesh, mesh.N, mesh.fractions
+        for index, given in enumerate(model.givens):
+            if given.averaged:
+                self.givens[index] = mesh.sample(partial(self.signal, given.expr))
         self.initial = {state: float(self.constants(f.expr)) for state, f in model.structure.initial.items()}
         self.scalar_lower = np.full(model.scalar_count, -np.inf)
         self.scalar_upper = -self.scalar_lower
@@ -45,13 +82,11 @@ class Grid:
         for index, state in enumerate(problem.states):
             if state.advance and index not in model.structure.advance_scalars:
                 self.fixed_advance[index] = self.constants(state.advance.expr)
-
-    def signal(self, expr: Expr, phases: Array) -> Array:
-        """A given at other phases."""
-        return self._evaluator(phases)(expr) + np.zeros(phases.size)
+        if mesh.is_local and any(bound.variable < model.state_count for bound in model.structure.bounds):
+            self._add_other_sides()
 
     def arguments(self, variables: Array, scalars: Array, widths: Array) -> Arguments:
-        return Arguments(variables, scalars, self.givens, widths, self.phases)
+        return Arguments(variables, scalars, self.givens, widths, self.fractions, self.mesh)
 
     def advance(self, scalars: Array) -> Array:
         """The declared x(T) - x(0) of each state."""
@@ -68,14 +103,12 @@ class Grid:
             return float(Evaluator(self.problem, self.free_values(scalars))["period"])
         return float(self.constants["period"])
 
-    def _evaluator(self, phases: Array) -> Evaluator:
-        if self.problem.names.of("period"):
-            return self.constants  # t is then an unknown, and no given holds it
-        return Evaluator(self.problem, {"t": phases * self.constants["period"]})
-
-    def _defined(self, expr: Expr, formula: Formula) -> Any:
-        values = self.evaluate(expr)
-        if np.isnan(values).any():
-            time = f" at t = {self.evaluate['t'][np.isnan(values).argmax()]:g}" if np.ndim(values) else ""
-            raise InputError(f"{formula.role} is undefined{time}", formula.place)
-        return values
+    def _add_other_sides(self) -> None:
+        """A state is continuous, so where its bound jumps it obeys both values."""
+        nodes, fractions = self.mesh.other_sides
+        other, wraps = Samples(self.problem, self.model, fractions), nodes == self.mesh.origin
+        for state, advance in enumerate(self.fixed_advance):
+            kept = ~wraps | (state not in self.model.structure.advance_scalars)
+            at, lower, upper = nodes[kept], other.lower[state] + advance * wraps, other.upper[state] + advance * wraps
+            self.lower[state, at] = np.maximum(self.lower[state, at], lower[kept])
+            self.upper[state, at] = np.minimum(self.upper[state, at], upper[kept])

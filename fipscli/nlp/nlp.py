@@ -1,9 +1,9 @@
-"""The scaled NLP that every solver and both formulations share:
+"""The scaled NLP that every solver, both meshes and both formulations share:
 
     minimise objective(z)  subject to  rows(z) = 0 or <= 0,  lower <= z <= upper.
 
-The objective is a sum over the nodes, and scalars and mean rows are weighted by sqrt(N), so that
-multipliers and curvatures are of order 1 on any grid.
+The objective is N times the mean of the integrand. Scalars and mean rows are weighted by sqrt(N), and the rows of
+the dynamics by their node's weight, so that multipliers and curvatures are of order 1 on any mesh.
 """
 
 from __future__ import annotations
@@ -14,14 +14,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fipscli.arrays import Array
-from fipscli.fourier.differentiation import differentiate, differentiation_matrix
-from fipscli.model.model import Arguments
+from fipscli.arrays import Array, sum_into
+from fipscli.mesh.arcs import Hold
+from fipscli.mesh.mesh import Entries
+from fipscli.model.functions import Arguments
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.layout import layout_for
-from fipscli.nlp.penalty import Penalty
+from fipscli.nlp.motion import Chain, Motion
+from fipscli.nlp.penalty import NO_PREFERENCE, Preference, penalty_for
 from fipscli.nlp.point import Multipliers, Point
 from fipscli.nlp.scaling import Scaling
+
+_WIDEST_AT_BARRIER = 1 / 30  # from this barrier parameter down, kinks narrow in step with it
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,7 @@ class Iterate:
 
 
 class Derivatives(NamedTuple):
-    """Entries for `NLP.rows` and `.columns`, beside which stands D, and for the Hessian's lower triangle."""
+    """Entries for `NLP.rows` and `.columns`, beside which stands a dense D, and for the Hessian's lower triangle."""
 
     gradient: Array
     jacobian: Array
@@ -42,8 +46,8 @@ class Derivatives(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PhaseCondition:
-    """mean(weights * x) = value, for one state x."""
+class Anchor:
+    """mean(weights * x) = value, for one state x. It keeps a cycle that nothing drives from shifting in time."""
 
     state: int
     weights: Array
@@ -64,41 +68,54 @@ class NLP:
         scaling: Scaling,
         rounding: Rounding,
         is_paper: bool = False,
-        phase: PhaseCondition | None = None,
-        calmed: tuple[int, ...] = (),
+        anchor: Anchor | None = None,
+        preference: Preference = NO_PREFERENCE,
     ) -> None:
-        self.grid, self.model, self.scaling = grid, grid.model, scaling
+        self.grid, self.model, self.mesh, self.N, self.scaling = grid, grid.model, grid.mesh, grid.N, scaling
         self.rounding, self.widths = rounding, rounding.final
-        self.is_paper, self.phase, self.calmed, self.N = is_paper, phase, calmed, grid.N
-        self.layout = layout = layout_for(grid.model, grid.N, is_paper, phase is not None)
+        self.is_paper, self.anchor, self.preference = is_paper, anchor, preference
+        self.layout = layout = layout_for(grid.model, grid.mesh, is_paper, anchor is not None)
         self.size, self.row_count, self.is_inequality = layout.size, layout.row_count, layout.is_inequality
-        self.column_scale, self.row_scale = self._scales()
+        self.has_linear_rows, self.is_quadratic = layout.functions.has_linear_rows, layout.functions.is_quadratic
+        variable_scale = np.repeat(scaling.unknowns[: self.model.variable_count], self.N)
+        self.motion = Motion(grid, layout, variable_scale) if layout.free_edges.size else None
+        self.column_scale, self.row_scale = self._scales(variable_scale)
         self.lower, self.upper = self._bounds()
-        # The weight of D in the rows of each state.
+        # The weight of a dense D in the rows of each state.
         self.rate_scale = -scaling.unknowns[: layout.states] / scaling.rows[: layout.states]
+        self._offset, self._penalty = self._constant_terms(), penalty_for(layout, is_paper, preference)
 
-        self.rows, self.columns, self._linear_values = layout.rows, layout.columns, layout.linear_values
-        self._offset, self._last_point, self._last_pair = self._constant_terms(), b"", b""
-        if phase is not None:
-            self.rows = np.concatenate([self.rows, np.full(self.N, self.row_count - 1)])
-            self.columns = np.concatenate([self.columns, phase.state * self.N + np.arange(self.N)])
-            self._linear_values = np.concatenate([self._linear_values, phase.weights / self.N])
-        factors = self.column_scale[self.columns] / self.row_scale[self.rows]
-        self._linear = slice(layout.entry_weights.size, None)
-        self._linear_values = self._linear_values * factors[self._linear]
-        self._jacobian_factors = factors[: self._linear.start] * layout.entry_weights
-        self.hessian_rows, self.hessian_columns = layout.hessian_rows, layout.hessian_columns
-        self._hessian_factors = self.column_scale[self.hessian_rows] * self.column_scale[self.hessian_columns]
-        has_top_mode = self.N % 2 == 0 and not is_paper
-        self._penalty = Penalty(layout, has_top_mode, calmed) if has_top_mode or calmed else None
-        if self._penalty:
-            self.hessian_rows = np.concatenate([self.hessian_rows, self._penalty.rows])
-            self.hessian_columns = np.concatenate([self.hessian_columns, self._penalty.columns])
+        rows, columns, linear = layout.rows, layout.columns, layout.linear_values
+        if anchor is not None:
+            rows = np.concatenate([rows, np.full(self.N, self.row_count - 1)])
+            columns = np.concatenate([columns, anchor.state * self.N + np.arange(self.N)])
+            linear = np.concatenate([linear, anchor.weights * self.mesh.weights / self.N])
+        self._wide_scale = scale = np.append(self.column_scale, np.ones(2 * self.N if self.motion else 0))
+        self._wide_rows, self._wide_columns, split = rows, columns, layout.entry_weights.size
+        factors = scale[columns] / self.row_scale[rows]
+        self._linear: Entries = rows[split:], columns[split:], linear * factors[split:]
+        self._jacobian_factors = factors[:split] * layout.entry_weights
+        self._hessian_factors = scale[layout.hessian_rows] * scale[layout.hessian_columns]
+        pairs = [(layout.hessian_rows, layout.hessian_columns)]
+        pairs += [(self._penalty.rows, self._penalty.columns)] if self._penalty else []
+        pairs += [(self.motion.bent_columns,) * 2] if self.motion else []
+        below, beside = pairs[0] if len(pairs) == 1 else map(np.concatenate, zip(*pairs, strict=True))
+        self._chain = chain = Chain(self.motion, (rows, columns), (below, beside)) if self.motion else None
+        self.rows: Array = chain.rows if chain else rows
+        self.columns: Array = chain.columns if chain else columns
+        self.hessian_rows = chain.hessian_rows if chain else below
+        self.hessian_columns = chain.hessian_columns if chain else beside
+
+        # The last point is kept, since a solver and then its judge ask for it again.
+        self._last_values: tuple[bytes, Array, tuple[float, Array]] | None = None
+        self._last_gradient: tuple[bytes, Derivatives, Array] | None = None
 
     def on(self, grid: Grid) -> NLP:
-        """This NLP, scaled as it is, with the constants of a nearby problem."""
+        """This NLP, scaled as it is, on the grid of a nearby problem."""
+        if grid.mesh != self.mesh or self.motion:
+            return NLP(grid, self.scaling, self.rounding, self.is_paper, self.anchor, self.preference)
         moved = copy(self)
-        moved.grid, moved._last_point, moved._last_pair = grid, b"", b""
+        moved.grid, moved._last_values, moved._last_gradient = grid, None, None
         (moved.lower, moved.upper), moved._offset = moved._bounds(), moved._constant_terms()
         return moved
 
@@ -107,74 +124,88 @@ class NLP:
         if not self.widths.size:
             return self
         rounded = copy(self)
-        rounded.widths = np.maximum(self.rounding.final, self.rounding.widest * min(30 * barrier, 1))
+        rounded.widths = np.maximum(self.rounding.final, self.rounding.widest * min(barrier / _WIDEST_AT_BARRIER, 1))
         return rounded
 
     def evaluate(self, z: Array) -> tuple[float, Array]:
         """The objective and the rows."""
-        return self._at(z)[1]
+        return self._at(z)[2]
 
     def functions(self, z: Array) -> Array:
-        """The model's functions at the nodes, in the user's units."""
-        return self._at(z)[0]
+        """The model's functions at the nodes, in the user's units, shape (1 + rows, N)."""
+        return self._at(z)[1]
 
-    def _at(self, z: Array) -> tuple[Array, tuple[float, Array]]:
-        """The last point is kept, since a solver and then its judge ask for it again."""
-        if self._last_point != (point := z.tobytes() + self.widths.tobytes()):
+    def _at(self, z: Array) -> tuple[bytes, Array, tuple[float, Array]]:
+        key = z.tobytes() + self.widths.tobytes()
+        if self._last_values is None or self._last_values[0] != key:
             at = self.arguments(z)
-            values = self.model.values(at)
-            self._last_point, self._last = point, (values, self._assemble(z, at, values))
-        return self._last
+            values = self.layout.functions.values(at)
+            self._last_values = key, values, self._assemble(z, at, values)
+        return self._last_values
 
     def _assemble(self, z: Array, at: Arguments, values: Array) -> tuple[float, Array]:
-        layout, rows = self.layout, self._offset.copy()
+        layout, mesh, rows = self.layout, self.mesh, self._offset.copy()
         rows[: layout.node_rows] += values[1 : 1 + self.model.path_count].ravel()
-        rows[: layout.states * self.N] -= differentiate(at.variables[: layout.states]).ravel()
+        if not mesh.is_local:
+            rows[: layout.states * self.N] -= mesh.differentiate(at.variables[: layout.states]).ravel()
         if layout.means.stop > layout.node_rows:
-            rows[layout.means] += values[1 + self.model.path_count :].sum(axis=1) / self.N
+            rows[layout.means] += mesh.mean(values[1 + self.model.path_count :])
         rows /= self.row_scale
-        if self._linear_values.size:
-            terms = self._linear_values * z[self.columns[self._linear]]
-            rows += np.bincount(self.rows[self._linear], terms, self.row_count)
-        objective = float(values[0].sum()) / self.scaling.objective
+        linear_rows, columns, entries = self._linear
+        if entries.size:
+            wide = self.motion.widen(z) if self.motion else z
+            rows += np.bincount(linear_rows, entries * wide[columns], self.row_count)
+        objective = float((values[0] * mesh.weights).sum()) / self.scaling.objective
         return objective + (self._penalty.cost(z) if self._penalty else 0.0), rows
 
     def derivatives(
         self, z: Array, y: Array, objective_weight: float = 1.0, slopes: Array | None = None
     ) -> Derivatives:
-        """With the Hessian of objective_weight * objective + y . rows. For `slopes`, see Model.derivatives."""
-        layout, skip = self.layout, self.model.gradient_count
+        """With the Hessian of objective_weight * objective + y . rows. For `slopes`, see Functions.derivatives."""
+        layout, share, skip = self.layout, self.mesh.weights, self.layout.functions.gradient_count
         unscaled = y / self.row_scale
-        path = unscaled[: layout.node_rows].reshape(-1, self.N)
-        weights = [objective_weight / self.scaling.objective, *path, *unscaled[layout.means] / self.N]
-        first, second = self.model.derivatives(self.arguments(z), weights, slopes)
-        gradient = _sum_into(layout.gradient_columns, first[:skip].ravel(), self.size)
-        gradient = gradient * self.column_scale / self.scaling.objective
-        jacobian = np.concatenate([first[skip:].ravel() * self._jacobian_factors, self._linear_values])
+        path, means = unscaled[: layout.node_rows].reshape(-1, self.N), unscaled[layout.means, None] / self.N * share
+        weights = [objective_weight / self.scaling.objective * share, *path, *means]
+        first, second = layout.functions.derivatives(self.arguments(z), weights, slopes)
+        gradient = sum_into(layout.gradient_columns, (first[:skip] * share).ravel(), self._wide_scale.size)
+        gradient = gradient * self._wide_scale / self.scaling.objective
+        jacobian = np.concatenate([first[skip:].ravel() * self._jacobian_factors, self._linear[2]])
         hessian = second.ravel() * self._hessian_factors
         if self._penalty:
-            gradient += self._penalty.gradient(z)
             hessian = np.concatenate([hessian, objective_weight * self._penalty.values])
-        return Derivatives(gradient, jacobian, hessian)
+        if self.motion and self._chain:
+            pull = objective_weight * gradient + sum_into(
+                self._wide_columns, jacobian * y[self._wide_rows], gradient.size
+            )
+            entries, hessian = self.motion.entries(z), np.append(hessian, self.motion.bends(z, pull))
+            gradient = self.motion.narrow(entries, gradient)
+            jacobian, hessian = self._chain.jacobian(entries, jacobian), self._chain.hessian(entries, hessian)
+        return Derivatives(gradient + self._penalty.gradient(z) if self._penalty else gradient, jacobian, hessian)
 
     def lagrangian_gradient(self, z: Array, y: Array, slopes: Array | None = None) -> tuple[Derivatives, Array]:
-        """The derivatives, and gradient + J^T y. As with the values, the last are kept."""
-        pair = z.tobytes() + y.tobytes() + self.widths.tobytes() + (b"" if slopes is None else slopes.tobytes())
-        if self._last_pair != pair:
+        """The derivatives, and gradient + J^T y."""
+        key = z.tobytes() + y.tobytes() + self.widths.tobytes() + (b"" if slopes is None else slopes.tobytes())
+        if self._last_gradient is None or self._last_gradient[0] != key:
             derivatives = self.derivatives(z, y, slopes=slopes)
-            self._last_pair = pair
-            self._last_gradient = derivatives, derivatives.gradient + self.transposed_product(derivatives, y)
-        return self._last_gradient
-
-    def rate_product(self, vector: Array) -> Array:
-        """The part of the Jacobian that is D, times the states' part of `vector`. It is skew-symmetric."""
-        states = vector[: self.layout.states * self.N].reshape(-1, self.N)
-        return (self.rate_scale[:, None] * differentiate(states)).ravel()
+            self._last_gradient = key, derivatives, derivatives.gradient + self.transposed_product(derivatives, y)
+        return self._last_gradient[1:]
 
     def transposed_product(self, derivatives: Derivatives, y: Array) -> Array:
-        product = _sum_into(self.columns, derivatives.jacobian * y[self.rows], self.size)
-        product[: self.layout.states * self.N] -= self.rate_product(y)
+        """J^T y."""
+        product = sum_into(self.columns, derivatives.jacobian * y[self.rows], self.size)
+        if not self.mesh.is_local:
+            states = slice(self.layout.states * self.N)
+            rates = self.mesh.differentiate_transposed(y[states].reshape(-1, self.N))
+            product[states] += (self.rate_scale[:, None] * rates).ravel()
         return product
+
+    def dense_rates(self) -> Entries:
+        """The entries of the Jacobian that `rows` and `columns` leave out: those of a D that is not local."""
+        if self.mesh.is_local:
+            return self.rows[:0], self.rows[:0], np.zeros(0)
+        rows, columns, values = self.mesh.rate_entries()
+        firsts = self.N * np.arange(self.layout.states)[:, None]
+        return (firsts + rows).ravel(), (firsts + columns).ravel(), (self.rate_scale[:, None] * values).ravel()
 
     def curvature(self, derivatives: Derivatives, step: Array) -> float:
         """step^T H step."""
@@ -182,91 +213,114 @@ class NLP:
         return float(terms @ np.where(self.hessian_rows == self.hessian_columns, 1.0, 2.0))
 
     def dense_jacobian(self, derivatives: Derivatives) -> Array:
-        flat = _sum_into(self.rows * self.size + self.columns, derivatives.jacobian, self.row_count * self.size)
+        flat = sum_into(self.rows * self.size + self.columns, derivatives.jacobian, self.row_count * self.size)
         matrix = flat.reshape(self.row_count, self.size)
-        for state, factor in enumerate(self.rate_scale):
-            block = slice(state * self.N, (state + 1) * self.N)
-            matrix[block, block] += factor * differentiation_matrix(self.N)
+        self.add_dense_rates(matrix)
         return matrix
 
+    def add_dense_rates(self, jacobian: Array) -> None:
+        """Adds `dense_rates` to a dense matrix, block by block."""
+        if not self.mesh.is_local:
+            rates = self.mesh.rate_entries()[2].reshape(self.N, self.N)
+            for state, factor in enumerate(self.rate_scale):
+                block = slice(state * self.N, (state + 1) * self.N)
+                jacobian[block, block] += factor * rates
+
     def dense_hessian(self, derivatives: Derivatives) -> Array:
-        flat = _sum_into(self.hessian_rows * self.size + self.hessian_columns, derivatives.hessian, self.size**2)
+        flat = sum_into(self.hessian_rows * self.size + self.hessian_columns, derivatives.hessian, self.size**2)
         lower = flat.reshape(self.size, self.size)
         return lower + np.tril(lower, -1).T
 
     def arguments(self, z: Array) -> Arguments:
-        unknowns = z * self.column_scale
+        unknowns = (self.motion.widen(z) if self.motion else z) * self._wide_scale
         variables = unknowns[: self.layout.node_columns].reshape(-1, self.N)
-        return self.grid.arguments(variables, unknowns[self.layout.scalars], self.widths)
+        at = self.grid.arguments(variables, unknowns[self.layout.scalars], self.widths)
+        return self.motion.arguments(z, at) if self.motion else at
 
     def pack(self, point: Point) -> Iterate:
-        layout, known = self.layout, point.multipliers
+        """A point on this NLP's mesh, scaled."""
+        layout, known, share = self.layout, point.multipliers, self.mesh.weights
         z = np.zeros(self.size)
         z[: layout.node_columns], z[layout.scalars] = point.variables.ravel(), point.scalars
         if layout.gap_states:
             z[layout.gaps] = (point.advance - self.grid.advance(point.scalars))[layout.gap_states]
         z /= self.column_scale
-        if self.N % 2 == 0:
+        if (pattern := self.mesh.blind_pattern) is not None:
             rates = self.evaluate(z)[1][: layout.states * self.N].reshape(-1, self.N)
-            z[layout.tops] = -rates @ layout.alternation / np.sqrt(self.N)
+            z[layout.blind] = -rates @ pattern / np.sqrt(self.N)
         if known is None:
             return Iterate(z)
         y, bounds = np.zeros(self.row_count), np.zeros(self.size)
-        y[: layout.node_rows], y[layout.means] = known.path.ravel(), known.means * self.N
-        bounds[: layout.node_columns], bounds[layout.scalars] = known.bounds.ravel(), known.scalar_bounds * self.N
-        return Iterate(
-            z, y * self.row_scale / self.scaling.objective, bounds * self.column_scale / self.scaling.objective
-        )
+        y[: layout.node_rows], y[layout.means] = (known.path * share).ravel(), known.means * self.N
+        bounds[: layout.node_columns] = (known.bounds * share).ravel()
+        bounds[layout.scalars] = known.scalar_bounds * self.N
+        for row, state in enumerate(layout.start_states, layout.start_rows.start):
+            node = state * self.N + self.mesh.origin
+            y[row], bounds[node] = bounds[node], 0.0
+        objective = self.scaling.objective
+        return Iterate(z, y * self.row_scale / objective, bounds * self.column_scale / objective)
 
     def unpack(self, iterate: Iterate) -> Point:
+        """In the user's units, and on the mesh to which the free breaks have moved."""
         layout, at = self.layout, self.arguments(iterate.z)
+        mesh = self.motion.mesh_at(iterate.z) if self.motion else self.mesh
         advance = self.grid.advance(at.scalars)
         advance[layout.gap_states] += (iterate.z * self.column_scale)[layout.gaps]
         if iterate.y is None or iterate.bounds is None:
-            return Point(at.variables, at.scalars, advance)
+            return Point(mesh, at.variables, at.scalars, advance)
         y = iterate.y * self.scaling.objective / self.row_scale
         bounds = iterate.bounds * self.scaling.objective / self.column_scale
+        for row, state in enumerate(layout.start_states, layout.start_rows.start):
+            bounds[state * self.N + mesh.origin] += y[row]
+        path = y[: layout.node_rows].reshape(-1, self.N)
         multipliers = Multipliers(
-            path=y[: layout.node_rows].reshape(-1, self.N),
+            path=np.concatenate([path[: layout.states] / self.mesh.weights, path[layout.states :] / mesh.weights]),
             means=y[layout.means] / self.N,
-            bounds=bounds[: layout.node_columns].reshape(-1, self.N),
+            bounds=bounds[: layout.node_columns].reshape(-1, self.N) / mesh.weights,
             scalar_bounds=bounds[layout.scalars] / self.N,
         )
-        return Point(at.variables, at.scalars, advance, multipliers)
+        return Point(mesh, at.variables, at.scalars, advance, multipliers)
 
-    def _scales(self) -> tuple[Array, Array]:
+    def _scales(self, variable_scale: Array) -> tuple[Array, Array]:
         model, layout, root = self.model, self.layout, np.sqrt(self.N)
         unknowns, rows = self.scaling.unknowns, self.scaling.rows
-        tops = layout.tops.stop - layout.tops.start
-        phase = [self.phase.state] if self.phase else []
-        border_columns = (unknowns[model.variable_count :], unknowns[layout.gap_states], rows[:tops])
-        border_rows = (rows[model.path_count :], unknowns[:tops], unknowns[phase])
-        return (
-            np.concatenate(
-                [np.repeat(unknowns[: model.variable_count], self.N), np.concatenate(border_columns) / root]
-            ),
-            np.concatenate([np.repeat(rows[: model.path_count], self.N), np.concatenate(border_rows) / root]),
-        )
+        blind = layout.blind.stop - layout.blind.start
+        held = layout.start_states + ([self.anchor.state] if self.anchor else [])
+        border_columns = np.concatenate([unknowns[model.variable_count :], unknowns[layout.gap_states], rows[:blind]])
+        border_rows = np.concatenate([rows[model.path_count :], unknowns[:blind], unknowns[held]])
+        node_rows = np.repeat(rows[: model.path_count], self.N)
+        node_rows[: layout.states * self.N].reshape(-1, self.N)[:] /= self.mesh.weights
+        breaks = self.motion.scale if self.motion else []
+        columns = np.concatenate([variable_scale, border_columns / root, breaks])
+        return columns, np.concatenate([node_rows, border_rows / root])
 
     def _bounds(self) -> tuple[Array, Array]:
-        grid, extra = self.grid, np.full(self.size - self.layout.scalars.stop, np.inf)
-        lower = np.concatenate([grid.lower.ravel(), grid.scalar_lower, -extra])
-        upper = np.concatenate([grid.upper.ravel(), grid.scalar_upper, extra])
+        grid, layout, origin = self.grid, self.layout, self.mesh.origin
+        least, most = grid.lower, grid.upper
+        if layout.holds is not None:
+            holds = layout.holds[: len(least)]
+            is_lifted, at_min, at_max = holds == Hold.LIFTED, holds == Hold.MIN, holds == Hold.MAX
+            least = np.where(is_lifted, -np.inf, np.where(at_max, grid.upper, grid.lower))
+            most = np.where(is_lifted, np.inf, np.where(at_min, grid.lower, grid.upper))
+        extra = np.full(self.size - layout.scalars.stop, np.inf)
+        lower = np.concatenate([least.ravel(), grid.scalar_lower, -extra])
+        upper = np.concatenate([most.ravel(), grid.scalar_upper, extra])
+        if self.motion:
+            lower[layout.breaks], upper[layout.breaks] = self.motion.lower, self.motion.upper
         for state, value in grid.initial.items():
-            first = state * self.N
-            lower[first], upper[first] = max(value, lower[first]), min(value, upper[first])
+            if state not in layout.start_states:
+                value += grid.fixed_advance[state] * self.mesh.fractions[origin]
+                lower[state * self.N + origin] = max(value, grid.lower[state, origin])
+                upper[state * self.N + origin] = min(value, grid.upper[state, origin])
         return lower / self.column_scale, upper / self.column_scale
 
     def _constant_terms(self) -> Array:
         layout, advance, offset = self.layout, self.grid.fixed_advance, np.zeros(self.row_count)
         if advance.any():
             offset[: layout.states * self.N] = -np.outer(advance, layout.ramp).ravel()
-            if self.N % 2 == 0:
-                offset[layout.top_rows] = -advance * layout.top_of_ramp
-        if self.phase is not None:
-            offset[-1] = -self.phase.value
+            if self.mesh.blind_pattern is not None:
+                offset[layout.blind_rows] = -advance * layout.blind_part_of_ramp
+        offset[layout.start_rows] = [-self.grid.initial[state] for state in layout.start_states]
+        if self.anchor is not None:
+            offset[-1] = -self.anchor.value
         return offset
-
-
-def _sum_into(positions: Array, values: Array, size: int) -> Array:
-    return np.bincount(positions, values, size) if positions.size else np.zeros(size)

@@ -1,34 +1,46 @@
-"""Small quadratic costs that keep ripple out of controls which have no cost of their own.
+"""Small quadratic costs that choose among answers which the problem's own cost can hardly tell apart.
 
-Both vanish as the grid is refined, and neither is part of the objective that is reported.
+None is part of the objective that is reported.
 """
+
+from __future__ import annotations
+
+from typing import NamedTuple
 
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.mesh.mesh import Entries
 from fipscli.nlp.layout import Layout
 
-_ZIGZAG_WEIGHT = 0.1
-_SQUARED_SECOND_DIFFERENCE = (6.0, -4.0, 1.0)
+
+class Preference(NamedTuple):
+    calmed: tuple[int, ...] = ()  # the variables with a cost on their ripple, which fades as the mesh is refined
+    steadied: tuple[float, ...] = ()  # for each variable, the weight of its scaled mean square
+
+
+NO_PREFERENCE = Preference()
+
+
+def penalty_for(layout: Layout, is_paper: bool, preference: Preference) -> Penalty | None:
+    """Besides the `preference`, the part of the dynamics that the mesh is blind to has a cost."""
+    N, terms = layout.N, []
+    if layout.blind.stop > layout.blind.start and not is_paper:
+        blind = np.arange(layout.blind.start, layout.blind.stop)
+        terms.append((blind, blind, np.ones(blind.size)))
+    for variable in preference.calmed:
+        rows, columns, values = layout.mesh.ripple_entries()
+        terms.append((variable * N + rows, variable * N + columns, values))
+    if preference.steadied:
+        own = np.arange(layout.node_columns)
+        terms.append((own, own, np.outer(preference.steadied, layout.mesh.weights).ravel()))
+    return Penalty(terms) if terms else None
 
 
 class Penalty:
-    """z^T P z / 2 in the scaled NLP, with the lower triangle of P as `rows`, `columns` and `values`.
+    """z^T P z / 2 in the scaled NLP, with the lower triangle of P as `rows`, `columns` and `values`."""
 
-    One part is on the top mode of an even grid, which Theta cannot see. The other is on the second
-    differences of the `calmed` variables.
-    """
-
-    def __init__(self, layout: Layout, has_top_mode: bool, calmed: tuple[int, ...]) -> None:
-        tops = np.arange(layout.tops.start, layout.tops.stop if has_top_mode else layout.tops.start)
-        terms = [(tops, tops, np.ones(tops.size))]
-        for variable in calmed:
-            own = variable * layout.N + np.arange(layout.N)
-            for lag, weight in enumerate(_SQUARED_SECOND_DIFFERENCE):
-                other = np.roll(own, lag)
-                terms.append(
-                    (np.maximum(own, other), np.minimum(own, other), np.full(own.size, _ZIGZAG_WEIGHT * weight))
-                )
+    def __init__(self, terms: list[Entries]) -> None:
         self.rows, self.columns, self.values = (np.concatenate(part) for part in zip(*terms, strict=True))
         self._halved = np.where(self.rows == self.columns, 0.5, 1.0) * self.values
 

@@ -1,4 +1,4 @@
-"""A trajectory on a grid in the user's units, which can move to another grid or another scaling."""
+"""A trajectory on a mesh in the user's units, which can move to another mesh or another scaling."""
 
 from __future__ import annotations
 
@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import interpolate_linearly, nodes, resample, shift
+from fipscli.mesh.mesh import Mesh
 
 
 @dataclass(frozen=True)
 class Multipliers:
     """Those of the Lagrangian mean(g + path . rows + bounds . variables) + means . mean rows + ...
 
-    As densities they keep their size from grid to grid. A bound's is positive at `max`, negative at `min`.
+    As densities they keep their size from mesh to mesh. A bound's is positive at `max`, negative at `min`.
     """
 
     path: Array  # (path rows, N); the first are the costates divided by T
@@ -27,18 +27,19 @@ class Multipliers:
 
 @dataclass(frozen=True)
 class Point:
-    variables: Array  # (states + controls, N), ramps included
+    mesh: Mesh
+    variables: Array  # (variables, N), ramps included
     scalars: Array
     advance: Array  # x(T) - x(0) of each state
     multipliers: Multipliers | None = None
 
     @property
     def N(self) -> int:
-        return int(self.variables.shape[1])
+        return self.mesh.N
 
     @staticmethod
     def combination(points: list[Point], weights: Sequence[float]) -> Point:
-        """The weighted sum of points on one grid, multipliers included."""
+        """The weighted sum of points on one mesh, multipliers included."""
 
         factors = np.array(weights)
 
@@ -49,35 +50,36 @@ class Point:
         known = [point.multipliers for point in points]
         multipliers = Multipliers(*summed(known, Multipliers.__match_args__)) if all(known) else None
         variables, scalars, advance = summed(points, ("variables", "scalars", "advance"))
-        return Point(variables, scalars, advance, multipliers)
+        return Point(points[-1].mesh, variables, scalars, advance, multipliers)
 
-    def ramps(self, phases: Array) -> Array:
-        ramps = np.zeros((len(self.variables), phases.size))
-        ramps[: self.advance.size] = self.advance[:, None] * phases
+    def ramps(self, fractions: Array) -> Array:
+        """advance * s for the states and 0 for the rest, shape (variables, M)."""
+        ramps = np.zeros((len(self.variables), fractions.size))
+        ramps[: self.advance.size] = self.advance[:, None] * fractions
         return ramps
 
     def periodic_part(self) -> Array:
-        return self.variables - self.ramps(nodes(self.N)) if self.advance.any() else self.variables
+        return self.variables - self.ramps(self.mesh.fractions) if self.advance.any() else self.variables
 
-    def with_periodic_part(self, periodic: Array) -> Point:
-        """Another trajectory, on any grid, with the same ramps and scalars."""
-        return Point(periodic + self.ramps(nodes(periodic.shape[1])), self.scalars, self.advance)
+    def with_periodic_part(self, periodic: Array, mesh: Mesh | None = None) -> Point:
+        """Another trajectory, on this mesh or another, with the same ramps and scalars."""
+        mesh = mesh or self.mesh
+        return Point(mesh, periodic + self.ramps(mesh.fractions), self.scalars, self.advance)
 
-    def shifted(self, phase: float) -> Point:
-        return self.with_periodic_part(shift(self.periodic_part(), phase) + self.ramps(np.array([phase])))
+    def on(self, mesh: Mesh, is_smooth: bool = True, shift: float = 0.0) -> Point:
+        """The trajectory from s = `shift` on, at the nodes of `mesh`.
 
-    def on_grid(self, count: int, is_smooth: bool = True) -> Point:
-        """Where the solution is not smooth, all but the states and costates move along straight lines."""
-        if count == self.N:
+        Where it is not smooth, all but the states and costates move along straight lines.
+        """
+        if mesh == self.mesh and not shift:
             return self
-        states, known = self.advance.size, self.multipliers
-        parts = [self.periodic_part(), *((known.path, known.bounds) if known else ())]
-        stacked, size = np.concatenate(parts), len(self.variables)
-        moved = resample(stacked, count)
+        states, known, size = self.advance.size, self.multipliers, len(self.variables)
+        stacked = np.concatenate([self.periodic_part(), *((known.path, known.bounds) if known else ())])
+        moved = self.mesh.carry(stacked, mesh, shift, continuous=states)
         if not is_smooth:
             rough = np.r_[states:size, size + states : len(stacked)]
-            moved[rough] = interpolate_linearly(stacked[rough], nodes(count))
-        point = self.with_periodic_part(moved[:size])
+            moved[rough] = self.mesh.interpolate_linearly(stacked[rough], mesh.readings + shift)
+        point = self.with_periodic_part(moved[:size] + self.ramps(np.array([shift])), mesh)
         if known is None:
             return point
         return replace(point, multipliers=replace(known, path=moved[size:-size], bounds=moved[-size:]))

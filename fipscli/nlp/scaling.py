@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.model.model import Arguments
+from fipscli.model.functions import Arguments
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 
-_NEGLIGIBLE, _SMALLEST_SHARE = 1e-7, 1e-3
-_STEEPEST = 1e4
+_NEGLIGIBLE = 1e-7  # of its expected size: an unknown below this is zero but for the solver's tolerance
+_SMALLEST_SHARE = 1e-3  # of its expected size, so that an unknown which starts small can still grow
+_STEEPEST = 1e4  # a slope that promises this many times the true change is that of a singularity
+_ALIKE = (0.03, 30.0)  # ratios of sizes within which a tolerance of 1e-9 still means about that
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Scaling:
     def resembles(self, other: Scaling) -> bool:
         """Whether a small residual in one scaling is a small residual in the other."""
         ratios = np.r_[self.unknowns / other.unknowns, self.rows / other.rows, self.objective / other.objective]
-        return bool(ratios.min() > 0.03 and ratios.max() < 30)
+        return bool(ratios.min() > _ALIKE[0] and ratios.max() < _ALIKE[1])
 
 
 def sizes_at(point: Point, expected: Array) -> Array:
@@ -34,24 +37,27 @@ def sizes_at(point: Point, expected: Array) -> Array:
 
 
 def scale_functions(grid: Grid, point: Point, sizes: Array, widths: Array) -> Scaling:
-    """Each function's size is how much it changes when the unknowns change by theirs."""
+    """Each function's size is how much it changes when the unknowns change by theirs: max_i rms(df/dz_i) size_i.
+
+    That of a state's rate is at least 2 pi times the state's, as for one cycle in the period.
+    """
     model, count = grid.model, len(grid.model.outputs)
     at = grid.arguments(point.variables, point.scalars, widths)
     first, second = model.derivatives(at, np.eye(1, count)[0])
     functions, unknowns = model.first
-    changes = np.zeros(count)
-    np.maximum.at(changes, functions, _typical(first) * sizes[unknowns])
-    curvature = _typical(second) * sizes[model.second[0]] * sizes[model.second[1]]
+    changes, typical = np.zeros(count), partial(_typical, weights=grid.mesh.weights)
+    np.maximum.at(changes, functions, typical(first) * sizes[unknowns])
+    curvature = typical(second) * sizes[model.second[0]] * sizes[model.second[1]]
     changes[0] = max(changes[0], curvature.max(initial=0))
     if not (model.is_quadratic and changes.all()):
         values, reach = model.values(at), np.zeros(count)
         for sign in (1, -1):
-            reach = np.where(reach > 0, reach, _typical(model.values(displaced(at, sign * sizes)) - values))
+            reach = np.where(reach > 0, reach, typical(model.values(displaced(at, sign * sizes)) - values))
             if reach.all():
                 break
         # Slopes mislead where they vanish, as that of u^2 at 0, and where they are endless, as that of sqrt(u).
         changes = np.where((reach > 0) & ((changes == 0) | (changes > _STEEPEST * reach)), reach, changes)
-        changes = np.where(changes > 0, changes, _typical(values))
+        changes = np.where(changes > 0, changes, typical(values))
     states = slice(1, 1 + model.state_count)
     changes[states] = np.maximum(changes[states], 2 * np.pi * sizes[: model.state_count])
     changes[changes == 0] = 1.0
@@ -64,7 +70,7 @@ def displaced(at: Arguments, sizes: Array) -> Arguments:
     return at._replace(variables=at.variables + shifts[:count, None], scalars=at.scalars + shifts[count:])
 
 
-def _typical(values: Array) -> Array:
+def _typical(values: Array, weights: Array) -> Array:
     """The root mean square of each row, or 0 if that is not finite."""
-    result = np.sqrt(np.einsum("ij,ij->i", values, values) / values.shape[1])
+    result = np.sqrt(np.einsum("ij,ij->i", values * weights, values) / values.shape[1])
     return np.where(np.isfinite(result), result, 0.0)

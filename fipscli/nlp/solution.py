@@ -9,12 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from fipscli.arrays import Array, Mask, largest
-from fipscli.fourier.spectrum import tail
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
 
-KKT_TOLERANCE = 1e-7
-FEASIBILITY_TOLERANCE = 1e-9
+KKT_TOLERANCE = 1e-7  # the objective's error is about the square of the residual in stationarity
+FEASIBILITY_TOLERANCE = 1e-9  # but in proportion to the violation
+_ORDINARY_MULTIPLIER, _MOST_EXCUSED = 100.0, 1e3  # the first is s_max of Wächter and Biegler (2006), section 2.1
 
 
 class Status(StrEnum):
@@ -69,7 +70,7 @@ class Residuals:
 
 def multiplier_size(y: Array) -> float:
     """Large multipliers bring rounding errors in proportion. The cap keeps runaway ones from excusing anything."""
-    return min(max(float(np.abs(y).sum()) / y.size / 100, 1.0), 1e3)
+    return min(max(float(np.abs(y).sum()) / y.size / _ORDINARY_MULTIPLIER, 1.0), _MOST_EXCUSED)
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,10 @@ class Solution:
     def N(self) -> int:
         return self.nlp.N
 
+    @property
+    def mesh(self) -> Mesh:
+        return self.nlp.mesh
+
     @cached_property
     def point(self) -> Point:
         return self.nlp.unpack(self.iterate)
@@ -105,15 +110,15 @@ class Solution:
 
     @cached_property
     def tails(self) -> Array:
-        """The top Fourier coefficients of each variable and then of each function, as shares of their sizes."""
+        """What the mesh leaves unresolved of each variable and then of each function, as shares of their sizes."""
         scaling, count = self.nlp.scaling, self.nlp.model.variable_count
         sizes = np.concatenate([scaling.unknowns[:count], [scaling.objective], scaling.rows])
-        return tail(np.concatenate([self.point.periodic_part(), self.values])) / sizes
+        return self.mesh.tail(np.concatenate([self.point.periodic_part(), self.values])) / sizes
 
     @cached_property
     def cost(self) -> float:
         """The objective as minimised, in the user's units."""
-        return float(self.values[0].sum()) / self.N
+        return float(self.mesh.mean(self.values[0]))
 
     @property
     def weights(self) -> list[Array | float]:
@@ -125,14 +130,14 @@ class Solution:
     @cached_property
     def active_bounds(self) -> Mask:
         """Shape (variables, N). A bound is active where its multiplier outweighs the distance to it."""
-        z, bounds = self.iterate.z, self.iterate.bounds
+        z, bounds, weights = self.iterate.z, self.iterate.bounds, self.nlp.layout.column_weights
         distance = np.minimum(z - self.nlp.lower, self.nlp.upper - z)
-        active = distance <= (0 if bounds is None else np.abs(bounds)) + FEASIBILITY_TOLERANCE
+        active = distance <= (0 if bounds is None else np.abs(bounds) / weights) + FEASIBILITY_TOLERANCE
         return active[: self.nlp.layout.node_columns].reshape(-1, self.N)
 
     @cached_property
     def active_rows(self) -> Mask:
         """Shape (path rows, N)."""
-        y = self.iterate.y
-        active = -self.residuals.rows <= (0 if y is None else np.abs(y)) + FEASIBILITY_TOLERANCE
+        y, weights = self.iterate.y, self.nlp.layout.row_weights
+        active = -self.residuals.rows <= (0 if y is None else np.abs(y) / weights) + FEASIBILITY_TOLERANCE
         return (active | ~self.nlp.is_inequality)[: self.nlp.layout.node_rows].reshape(-1, self.N)

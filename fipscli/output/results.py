@@ -12,6 +12,7 @@ import numpy as np
 
 from fipscli.analysis.report import FORMAT, Report, strict
 from fipscli.arrays import Array
+from fipscli.mesh.even import even_mesh
 from fipscli.nlp.point import Multipliers, Point
 from fipscli.output.folder import remove_files, write_files
 from fipscli.output.formats import as_json, columns_as_csv
@@ -107,7 +108,7 @@ def restart_from(result: StoredResult, task: Task) -> Restart:
     """Variables and free scalars are matched by name. What the result lacks starts as it would without it."""
     report, columns, known = result
     problem, model, N = task.problem, task.model, len(columns["t"])
-    first = first_point(task, N)
+    first = first_point(task, even_mesh(N))
     variables = np.array([columns.get(v.name, row) for v, row in zip(problem.variables, first.variables, strict=True)])
     stored, scalars, advance = (
         {"period": report["period"], **report["parameters"]},
@@ -121,7 +122,7 @@ def restart_from(result: StoredResult, task: Task) -> Restart:
             advance[index] = report["advance"][state.name] + report["periodicity_gap"][state.name]
         if state.free_advance:
             scalars[model.structure.advance_scalars[index]] = advance[index]
-    point = defined_near(task, Point(variables, scalars, advance))
+    point = defined_near(task, Point(first.mesh, variables, scalars, advance))
     shapes = [(model.path_count, N), (len(model.rows) - model.path_count,), variables.shape, scalars.shape]
     if known and [getattr(known, field.name).shape for field in fields(known)] == shapes:
         point = replace(point, multipliers=known)

@@ -16,8 +16,12 @@ _MOST_PANELS, _MOST_MARKED_NODES = 12, 130
 def plot_solution(report: Report) -> bytes:
     trajectory, fields = report.trajectory, report.fields
     problem, N = trajectory.problem, trajectory.point.N
-    phases = np.linspace(0, 1, max(601, 2 * N + 1))
-    curves, (lower, upper), times = trajectory.variables(phases), trajectory.bounds(phases), phases * trajectory.period
+    fractions = np.linspace(0, 1, max(601, 2 * N + 1))
+    curves, (lower, upper), times = (
+        trajectory.variables(fractions),
+        trajectory.bounds(fractions),
+        fractions * trajectory.period,
+    )
     panels = _panels(len(problem.states), len(problem.controls))
     columns = 1 if len(panels) <= 3 or N > 2000 else 2 if len(panels) <= 8 else 3
     rows = -(-len(panels) // columns)

@@ -30,8 +30,8 @@ class Table:
             inside = np.clip(points, self.x[0], self.x[-1])
         if self.interpolation == "fourier":
             assert self.period is not None
-            phases = np.nan_to_num(inside.ravel() - self.x[0]) / self.period
-            values = interpolate(self.y, phases, derivative).reshape(points.shape) / self.period**derivative
+            fractions = np.nan_to_num(inside.ravel() - self.x[0]) / self.period
+            values = interpolate(self.y, fractions, derivative).reshape(points.shape) / self.period**derivative
         elif self.interpolation == "cubic":
             values = self._spline(inside, derivative)
         else:

@@ -17,7 +17,7 @@ _PROBE = 1e-6
 
 def turned_starts(task: Task, start: Point) -> Iterator[Point]:
     """Half a turn of each angle about which the user has said nothing."""
-    model, grid = task.model, task.grid(start.N)
+    model, grid = task.model, task.grid(start.mesh)
     variables = [(index, task.problem.variables[index]) for index in model.structure.variables_in_angles()]
     open_angles = [index for index, variable in variables if not (variable.guess or variable.initial)]
     if not open_angles or task.is_paper or task.order(start.N) > _LARGEST_ORDER:

@@ -8,11 +8,12 @@ import numpy as np
 from fipscli.arrays import largest
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.nlp.penalty import Preference
 from fipscli.nlp.point import Point
 from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
 from fipscli.nlp.solution import Residuals, Solution, Status
 from fipscli.problem.errors import InputError
-from fipscli.search.phase import phase_condition
+from fipscli.search.anchor import anchor_for
 from fipscli.search.rounding import rounding_at, widest
 from fipscli.search.task import Task
 from fipscli.solvers.interface import Attempt, Request, Stop
@@ -38,7 +39,7 @@ def descend(
     solver: str | None = None,
 ) -> Solution:
     """A start with multipliers is taken to be near a solution."""
-    grid = _with_period_held(task.grid(start.N), start) if hold_period else task.grid(start.N)
+    grid = _with_period_held(task.grid(start.mesh), start) if hold_period else task.grid(start.mesh)
     name = solver or task.settings.solver
     is_near = start.multipliers is not None
     too_large = is_near and start.variables.size > _DENSE_SOLVER_UNKNOWNS * (2 if name == "ipopt" else 1)
@@ -51,7 +52,8 @@ def descend(
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
     runaway: Solution | None = None
     for _ in range(_RESCALINGS):
-        nlp = NLP(grid, scaling, rounding, task.is_paper, phase_condition(task, start, scaling.unknowns), task.calmed)
+        anchor = anchor_for(task, start, scaling.unknowns)
+        nlp = NLP(grid, scaling, rounding, task.is_paper, anchor, Preference(task.calmed))
         solution = _run(task, nlp, start, name, barrier)
         start, name, barrier = solution.point, "newton", None
         if solution.status is Status.UNBOUNDED and runaway is None:
@@ -151,7 +153,7 @@ def cost_of_rounding(solution: Solution) -> float:
         return 0.0
     at = nlp.arguments(solution.iterate.z)
     changes = nlp.model.values(at._replace(widths=0.9 * at.widths)) - solution.values
-    return 10 * abs(sum(float(np.mean(w * change)) for w, change in zip(solution.weights, changes, strict=True)))
+    return 10 * abs(float(nlp.mesh.mean(sum(w * change for w, change in zip(solution.weights, changes, strict=True)))))
 
 
 def is_at_rest(solution: Solution) -> bool:

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.fourier.interpolation import nodes
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.anchor import with_peak_at_start
 from fipscli.search.angles import turned_starts
 from fipscli.search.descent import NEAR_BARRIER, descend, is_at_rest, is_better
 from fipscli.search.guess import defined_near, first_point, random_point
 from fipscli.search.orbits import find_orbit
-from fipscli.search.phase import in_standard_phase
 from fipscli.search.rest import cycle_starts, solve_steady
 from fipscli.search.saddles import is_convex, leave_saddles
 from fipscli.search.simulated import simulated_point
@@ -27,31 +27,31 @@ _KICKS, _RANDOM_RESCUES, _MOST_GAPS = 2, 3, 4
 _FALLBACK_UNKNOWNS = 300
 
 
-def explore(task: Task, initial: Point | None = None) -> Solution:
+def explore(task: Task, mesh: Mesh, initial: Point | None = None) -> Solution:
     """The best solution that the default start, or `initial`, leads to."""
     if initial is not None:
         restarted = descend(task, initial, barrier=None if initial.multipliers else NEAR_BARRIER)
         if restarted.is_solved:
             return _improve(task, initial, restarted)
-    solution = _search(task, first_point(task, task.first_grid))
+    solution = _search(task, first_point(task, mesh))
     # A grid may be too coarse to have a solution at all, or have one in the wrong basin.
-    finer = task.allowed(3 * task.first_grid)
-    if finer <= solution.N or task.is_late:
+    finer = task.at_least(mesh, 3 * mesh.N)
+    if finer.N <= solution.N or task.is_late:
         return solution
     if _is_open(task, solution):
         return _search(task, first_point(task, finer), persist=False)
     if solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution):
-        carried = descend(task, solution.point.on_grid(finer, is_smooth=False))
+        carried = descend(task, solution.point.on(finer, is_smooth=False))
         return _better(_search(task, first_point(task, finer), persist=False), carried)
     return solution
 
 
-def explore_randomly(task: Task, count: int) -> Iterator[Solution]:
+def explore_randomly(task: Task, mesh: Mesh, count: int) -> Iterator[Solution]:
     random = np.random.default_rng(task.settings.seed)
     for index in range(count):
         cycles = 1 + index % 3 if task.model.has_objective else 1
-        N = max(task.first_grid, task.allowed(10 * cycles))
-        start = in_standard_phase(task, random_point(task, first_point(task, N), random, cycles))
+        centre = first_point(task, task.at_least(mesh, 10 * cycles))
+        start = with_peak_at_start(task, random_point(task, centre, random, cycles))
         yield leave_saddles(task, descend(task, defined_near(task, start), barrier=10 * NEAR_BARRIER))
         if task.is_late:
             break
@@ -70,7 +70,7 @@ def _search(task: Task, start: Point, persist: bool = True) -> Solution:
         solution = solve_steady(task, start)
         if solution.status is Status.INFEASIBLE and not model.has_linear_rows:
             # Newton's method would never leave the constants.
-            start = in_standard_phase(task, random_point(task, start, np.random.default_rng(task.settings.seed), 1))
+            start = with_peak_at_start(task, random_point(task, start, np.random.default_rng(task.settings.seed), 1))
     if solution is None or not solution.is_solved:
         solution = descend(task, start)
     if persist and _is_open(task, solution):
@@ -91,30 +91,30 @@ def _can_rest(task: Task, point: Point) -> bool:
 
 def _improve(task: Task, start: Point, solution: Solution) -> Solution:
     if task.model.has_objective and solution.is_solved and _can_rest(task, solution.point) and is_at_rest(solution):
-        solution = _beat_rest(task, solution, start.N)
+        solution = _beat_rest(task, solution, start.mesh)
     return leave_saddles(task, solution)
 
 
-def _beat_rest(task: Task, rest: Solution, N: int) -> Solution:
+def _beat_rest(task: Task, rest: Solution, mesh: Mesh) -> Solution:
     best = rest
-    for start in cycle_starts(task, rest, N):
+    for start in cycle_starts(task, rest, mesh):
         best = _better(_cycle_from(task, start), best)
     if best is rest and not is_convex(rest):
         # Small cycles do not help, but large ones may.
         random = np.random.default_rng(task.settings.seed)
         for _ in range(_KICKS):
-            start = in_standard_phase(task, random_point(task, rest.point.on_grid(N), random, cycles=1))
+            start = with_peak_at_start(task, random_point(task, rest.point.on(mesh), random, cycles=1))
             best = _better(descend(task, defined_near(task, start), barrier=NEAR_BARRIER), best)
-    return best if best.N > 1 else descend(task, rest.point.on_grid(N), solver="newton")
+    return best if best.N > 1 else descend(task, rest.point.on(mesh), solver="newton")
 
 
 def _try_gaps(task: Task, start: Point, best: Solution) -> Solution:
     """The paper's NLP can have a minimum for each state that it lets drift."""
     for state in range(min(task.model.state_count, _MOST_GAPS)):
         variables, advance = start.variables.copy(), start.advance.copy()
-        variables[state] -= 2 * task.expected[state] * nodes(start.N)
+        variables[state] -= 2 * task.expected[state] * start.mesh.fractions
         advance[state] -= 2 * task.expected[state]
-        best = _better(descend(task, defined_near(task, Point(variables, start.scalars, advance))), best)
+        best = _better(descend(task, defined_near(task, replace(start, variables=variables, advance=advance))), best)
     return best
 
 
@@ -145,7 +145,7 @@ def _other_attempts(task: Task, start: Point, failed: Solution) -> Iterator[Solu
     nlp = failed.nlp
     feasible = restore(nlp, choose_kkt(nlp), nlp.pack(start).z, Request(deadline=task.deadline), target=1e-6)
     yield descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=10 * NEAR_BARRIER)
-    if simulated := simulated_point(task, start, start.N):
+    if simulated := simulated_point(task, start, start.mesh):
         yield descend(task, defined_near(task, simulated), barrier=10 * NEAR_BARRIER)
     random = np.random.default_rng(task.settings.seed)
     for _ in range(_RANDOM_RESCUES):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.model.model import Arguments
+from fipscli.model.functions import Arguments
 from fipscli.nlp.solution import Solution
 
 NEGATIVE = -1e-9  # scaled curvature that is more than noise
@@ -19,8 +19,8 @@ class FrequencyResponse:
         nlp, model = rest.nlp, rest.nlp.model
         self._rest, self._model = rest, model
         at, count = nlp.arguments(rest.iterate.z), model.variable_count
-        self._at = Arguments(at.variables[:, :1], at.scalars, at.givens, at.widths, at.phases[:1])
-        self._weights = np.array([np.mean(weight) for weight in rest.weights])
+        self._at = Arguments(at.variables[:, :1], at.scalars, at.givens, at.widths, at.fractions[:1])
+        self._weights = np.array([nlp.mesh.mean(np.asarray(weight)) for weight in rest.weights])
         self._free = np.flatnonzero(~rest.active_bounds[:, 0])
         self.sizes = sizes = nlp.scaling.unknowns[:count]
         hessian = model.hessians(self._at, self._weights)[0, :count, :count] * np.outer(sizes, sizes)
@@ -54,7 +54,7 @@ class FrequencyResponse:
         multiples = np.minimum(np.geomspace(0.004, 2, 19), 0.9 * limits[:, None])
         swings = (amplitudes.T[:, :, None] * np.exp(2j * np.pi * np.arange(7) / 7)).real
         variables = centre + (swings[:, :, None, :] * multiples[:, :, None]).reshape(len(centre), -1)
-        at = self._at._replace(variables=variables, phases=np.zeros(variables.shape[1]))
+        at = self._at._replace(variables=variables, fractions=np.zeros(variables.shape[1]))
         lagrangian = (self._weights @ self._model.values(at)).reshape(*multiples.shape, -1).mean(axis=2)
         gains = np.nan_to_num(self._weights @ self._model.values(self._at) - lagrangian, nan=-np.inf)
         best, each = gains.argmax(axis=1), np.arange(len(gains))

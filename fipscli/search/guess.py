@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.problem.errors import InputError
 from fipscli.problem.evaluator import Evaluator
@@ -16,9 +17,9 @@ _MOVES = 60
 _SHARE_FOR_ANGLES = 0.05  # of their size: people measure an angle from where it is likely to be
 
 
-def first_point(task: Task, N: int) -> Point:
+def first_point(task: Task, mesh: Mesh) -> Point:
     """Without a guess, an unknown starts at its expected size, or in the paper's formulation at 1."""
-    problem, grid, count = task.problem, task.grid(N), task.model.variable_count
+    problem, grid, count = task.problem, task.grid(mesh), task.model.variable_count
     scalars = _between(task.expected[count:], grid.scalar_lower, grid.scalar_upper)
     scalars[len(problem.names.free) :] = 0
     for index, name in enumerate(problem.names.free):
@@ -26,32 +27,32 @@ def first_point(task: Task, N: int) -> Point:
             problem.parameters[name].guess, scalars[index]
         )
     scalars = np.clip(scalars, grid.scalar_lower, grid.scalar_upper)
-    evaluate = Evaluator(problem, grid.free_values(scalars) | {"t": grid.phases * grid.period(scalars)})
+    evaluate = Evaluator(problem, grid.free_values(scalars) | {"t": mesh.readings * grid.period(scalars)})
     sizes = task.expected[:count, None].copy()
     sizes[task.model.structure.variables_in_angles()] *= _SHARE_FOR_ANGLES
-    variables = np.ones((count, N)) if task.is_paper else _between(sizes, grid.lower, grid.upper)
+    variables = np.ones((count, mesh.N)) if task.is_paper else _between(sizes, grid.lower, grid.upper)
     for state, value in grid.initial.items():
         variables[state] = value
-    scalars = with_auxiliaries(task, Point(variables, scalars, grid.fixed_advance)).scalars
+    scalars = with_auxiliaries(task, Point(mesh, variables, scalars, grid.fixed_advance)).scalars
     for state, scalar in task.model.structure.advance_scalars.items():
         if (variable := problem.states[state]).free_advance and variable.guess:
             ends = grid.free_values(scalars) | {"t": np.array([0, grid.period(scalars)])}
             scalars[scalar] = np.diff(Evaluator(problem, ends)(variable.guess.expr) + np.zeros(2))[0]
-    variables[: task.model.state_count] += grid.advance(scalars)[:, None] * grid.phases
+    variables[: task.model.state_count] += grid.advance(scalars)[:, None] * grid.fractions
     for index, variable in enumerate(problem.variables):
         guess = evaluate.optional(variable.guess, np.nan)
         variables[index] = np.where(np.isfinite(guess), guess, variables[index])
-    return defined_near(task, Point(variables, scalars, grid.advance(scalars)))
+    return defined_near(task, Point(mesh, variables, scalars, grid.advance(scalars)))
 
 
 def random_point(task: Task, centre: Point, random: np.random.Generator, cycles: int) -> Point:
     """`centre` with other means and scalars, swinging `cycles` times in the period."""
-    grid, count, free = task.grid(centre.N), task.model.variable_count, len(task.problem.names.free)
+    grid, count, free = task.grid(centre.mesh), task.model.variable_count, len(task.problem.names.free)
     periodic = centre.periodic_part()
-    means = periodic.mean(axis=1, keepdims=True)
+    means = centre.mesh.mean(periodic)[:, None]
     reach = np.minimum(np.maximum(task.expected[:count, None], np.abs(means)), (grid.upper - grid.lower) / 2)
-    offsets, amplitudes, phases = random.random((3, count, 1))
-    swing = (0.2 + amplitudes) * np.cos(2 * np.pi * (cycles * grid.phases + phases))
+    offsets, amplitudes, lags = random.random((3, count, 1))
+    swing = (0.2 + amplitudes) * np.cos(2 * np.pi * (cycles * grid.fractions + lags))
     point = centre.with_periodic_part(means + reach * (swing + (3 * offsets - 2) * random.random()))
     scalars, lower, upper = point.scalars.copy(), grid.scalar_lower[:free], grid.scalar_upper[:free]
     shares = random.random(free)
@@ -62,27 +63,27 @@ def random_point(task: Task, centre: Point, random: np.random.Generator, cycles:
 
 def with_auxiliaries(task: Task, point: Point) -> Point:
     """`point` with each scalar that stands for a mean set to that mean."""
-    grid, scalars = task.grid(point.N), point.scalars.copy()
+    grid, scalars = task.grid(point.mesh), point.scalars.copy()
     for function, row in enumerate(task.model.rows, 1):
         if row.defines is not None:
             scalars[row.defines] = 0
             at = grid.arguments(point.variables, scalars, widest(grid, replace(point, scalars=scalars), task.expected))
-            scalars[row.defines] = task.model.values(at)[function].mean()
+            scalars[row.defines] = point.mesh.mean(task.model.values(at)[function])
     return replace(point, scalars=scalars, advance=point.advance if task.is_paper else grid.advance(scalars))
 
 
 def defined_near(task: Task, point: Point) -> Point:
     """`point` within its bounds, and moved if need be to where every function and derivative is finite."""
-    grid, count = task.grid(point.N), task.model.variable_count
+    grid, count = task.grid(point.mesh), task.model.variable_count
     first = trial = _within_bounds(task, point)
     for move in range(_MOVES):
         if not _undefined(task, trial).any():
             return trial
         random = np.random.default_rng(move)
         shifts = task.expected * 10 ** (move / 12 - 2.5) * (random.standard_normal(task.expected.size) if move else 1)
-        variables = first.variables if move % 3 < 2 else np.zeros_like(first.variables) + first.ramps(grid.phases)
+        variables = first.variables if move % 3 < 2 else np.zeros_like(first.variables) + first.ramps(grid.fractions)
         trial = _within_bounds(
-            task, Point(variables + shifts[:count, None], first.scalars + shifts[count:], first.advance)
+            task, Point(point.mesh, variables + shifts[:count, None], first.scalars + shifts[count:], first.advance)
         )
     function, node = np.argwhere(_undefined(task, first))[0]
     formula = task.model.rows[function - 1].formula if function else task.problem.objective
@@ -91,17 +92,17 @@ def defined_near(task: Task, point: Point) -> Point:
 
 
 def _within_bounds(task: Task, point: Point) -> Point:
-    grid = task.grid(point.N)
+    grid = task.grid(point.mesh)
     variables, scalars = (
         np.clip(point.variables, grid.lower, grid.upper),
         np.clip(point.scalars, grid.scalar_lower, grid.scalar_upper),
     )
-    return with_auxiliaries(task, Point(variables, scalars, point.advance))
+    return with_auxiliaries(task, Point(point.mesh, variables, scalars, point.advance))
 
 
 def _undefined(task: Task, point: Point) -> Array:
     """For each function and node, whether it or a first derivative is not finite."""
-    model, grid = task.model, task.grid(point.N)
+    model, grid = task.model, task.grid(point.mesh)
     at = grid.arguments(point.variables, point.scalars, widest(grid, point, task.expected))
     found = ~np.isfinite(model.values(at))
     first, second = model.derivatives(at, np.ones(len(model.outputs)))
@@ -112,9 +113,9 @@ def _undefined(task: Task, point: Point) -> Array:
 
 
 def _undefined_error(task: Task, formula: Formula, point: Point, node: int) -> InputError:
-    problem, grid = task.problem, task.grid(point.N)
+    problem, grid = task.problem, task.grid(point.mesh)
     values = {variable.name: point.variables[i, node] for i, variable in enumerate(problem.variables)}
-    known = grid.free_values(point.scalars) | values | {"t": grid.phases[node] * grid.period(point.scalars)}
+    known = grid.free_values(point.scalars) | values | {"t": point.mesh.readings[node] * grid.period(point.scalars)}
     evaluate = Evaluator(problem, known, aggregate=lambda _: 1.0)
     used = [part.name for part in problem.names.reachable([formula.expr]) if part.op == "name"]
     # The innermost definition that is undefined is the one to mend.

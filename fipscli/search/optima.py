@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from fipscli.arrays import Array, largest
+from fipscli.mesh.even import even_mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined
@@ -33,7 +34,7 @@ class Restart:
 
     def on_allowed_grid(self, task: Task) -> Point:
         count = max(self.point.N | 1, task.first_grid)
-        return self.point.on_grid(task.settings.N or min(count, task.allowed(count)), is_smooth=False)
+        return self.point.on(even_mesh(task.settings.N or min(count, task.allowed(count))), is_smooth=False)
 
     def errors_for(self, solution: Solution) -> Array | None:
         """The errors still hold if solving again changed nothing."""
@@ -51,11 +52,13 @@ class Restart:
 def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
     """The best first. If no start is solved, the one failure that says most."""
     initial = restart.on_allowed_grid(task) if restart else None
-    found = [explore(task, initial)]
+    found = [explore(task, even_mesh(task.first_grid), initial)]
     if task.settings.starts == 1:
         return [Optimum(refine(task, found[0], restart.errors_for(found[0]) if restart else None), 1)]
     found += [
-        s for s in explore_randomly(task, task.settings.starts - 1) if not (s.is_solved and has_collapsed(task, s))
+        s
+        for s in explore_randomly(task, even_mesh(task.first_grid), task.settings.starts - 1)
+        if not (s.is_solved and has_collapsed(task, s))
     ]
     solved = sorted((solution for solution in found if solution.is_solved), key=lambda solution: solution.cost)
     if not solved or any(solution.status is Status.UNBOUNDED for solution in found):

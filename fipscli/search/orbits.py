@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.fourier.spectrum import tail
+from fipscli.mesh.even import even_mesh
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.anchor import with_peak_at_start
 from fipscli.search.descent import descend, is_at_rest, is_better
 from fipscli.search.guess import defined_near, random_point
-from fipscli.search.phase import in_standard_phase
 from fipscli.search.simulated import simulated_point
 from fipscli.search.smoothness import is_suspect
 from fipscli.search.task import Task
@@ -25,7 +26,7 @@ def find_orbit(task: Task, start: Point) -> Solution:
     for point in _starts(task, start):
         solution = _close(task, point)
         if solution.is_solved and not has_collapsed(task, solution):
-            if not is_suspect(solution) or _finer(task, solution.N) == solution.N:
+            if not is_suspect(solution) or _finer(task, solution.mesh) is solution.mesh:
                 return solution
             suspect = suspect or solution
         best = solution if is_better(solution, best) else best
@@ -55,31 +56,31 @@ def _close(task: Task, start: Point) -> Solution:
     """With a conserved quantity there is an equation too many, which holds only as well as the grid resolves it."""
     solution = descend(task, start)
     while not solution.is_solved and solution.residuals.violation < _NEARLY_CONSISTENT and not task.is_late:
-        count = _finer(task, solution.N)
-        finer = descend(task, replace(solution.point, multipliers=None).on_grid(count))
-        if count == solution.N or not finer.residuals.violation < solution.residuals.violation / 3:
+        mesh = _finer(task, solution.mesh)
+        finer = descend(task, replace(solution.point, multipliers=None).on(mesh))
+        if mesh is solution.mesh or not finer.residuals.violation < solution.residuals.violation / 3:
             break
         solution = finer
     return solution
 
 
-def _finer(task: Task, N: int) -> int:
-    return task.allowed(min(2 * N, 2000))
+def _finer(task: Task, mesh: Mesh) -> Mesh:
+    return task.at_least(mesh, min(2 * mesh.N, 2000))
 
 
 def _starts(task: Task, start: Point) -> Iterator[Point]:
     periodic = start.periodic_part()
-    means, moves = periodic.mean(axis=1, keepdims=True), np.ptp(periodic, axis=1).any()
+    means, moves = start.mesh.mean(periodic)[:, None], np.ptp(periodic, axis=1).any()
     if moves or task.model.period_index is None or start.advance.any():
         yield start
     for backwards in (False, True):
-        if point := simulated_point(task, start, 1025, backwards):
-            count, states = start.N, slice(task.model.state_count)
+        if point := simulated_point(task, start, even_mesh(1025), backwards):
+            mesh, states = start.mesh, slice(task.model.state_count)
             amplitudes = np.ptp(point.periodic_part()[states], axis=1)
-            while (tail(point.on_grid(count).periodic_part()[states]) > 3e-3 * amplitudes).any() and count < 500:
-                if count == (count := _finer(task, count)):
+            while (mesh.tail(point.on(mesh).periodic_part()[states]) > 3e-3 * amplitudes).any() and mesh.N < 500:
+                if mesh is (mesh := _finer(task, mesh)):
                     break
-            yield defined_near(task, in_standard_phase(task, point.on_grid(count)))
+            yield defined_near(task, with_peak_at_start(task, point.on(mesh)))
     for factor in (2, 0.5, 4, 10) if moves else ():
         yield defined_near(task, start.with_periodic_part(means + factor * (periodic - means)))
     random = np.random.default_rng(task.settings.seed)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fipscli.arrays import Array, largest
 from fipscli.fourier.spectrum import fast_odd_size
+from fipscli.mesh.even import even_mesh
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined, assess, is_exact, judged, quantities
 from fipscli.search.calming import calmed
@@ -41,14 +42,14 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
 
 
 def _on_grid(task: Task, coarse: Refined, count: int, solver: str | None = None) -> Solution:
-    start = coarse.solution.point.on_grid(count, is_smooth=not coarse.roughness)
+    start = coarse.solution.point.on(even_mesh(count), is_smooth=not coarse.roughness)
     solution = descend(task, start, solver=solver)
     if solution.status in (Status.NOT_CONVERGED, Status.INFEASIBLE) and not task.is_late:
         solution = descend(
             task, defined_near(task, replace(start, multipliers=None)), barrier=10 * NEAR_BARRIER, solver=solver
         )
     if solution.status in (Status.NOT_CONVERGED, Status.INFEASIBLE) and not task.is_late:
-        solution = descend(task, first_point(task, count), solver=solver)
+        solution = descend(task, first_point(task, start.mesh), solver=solver)
     if _runs_away(coarse.solution, solution):
         return replace(solution, status=Status.UNBOUNDED)
     return leave_saddles(task, solution) if task.order(count) <= SADDLE_TEST_ORDER else solution

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import nodes
+from fipscli.mesh.even import even_mesh
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
+from fipscli.search.anchor import with_peak_at_start
 from fipscli.search.descent import descend
 from fipscli.search.frequency import NEGATIVE, FrequencyResponse
 from fipscli.search.guess import defined_near
-from fipscli.search.phase import in_standard_phase
 from fipscli.search.task import Task
 
 _MOST_CYCLES, _NODES_PER_CYCLE, _MOST_CANDIDATES = 24, 10, 3
@@ -21,11 +22,11 @@ _PERIODS_TRIED, _PERIOD_RANGE = 48, 100
 
 def solve_steady(task: Task, near: Point, solver: str | None = None) -> Solution:
     """The NLP on a single node: constant controls, and constant states but for their ramps."""
-    start = near.with_periodic_part(near.periodic_part().mean(axis=1, keepdims=True))
+    start = near.with_periodic_part(near.mesh.mean(near.periodic_part())[:, None], even_mesh(1))
     return descend(task, defined_near(task, start), hold_period=True, solver=solver)
 
 
-def cycle_starts(task: Task, rest: Solution, N: int) -> Iterator[Point]:
+def cycle_starts(task: Task, rest: Solution, mesh: Mesh) -> Iterator[Point]:
     """Sinusoids about `rest` along which the cost falls, the most promising first."""
     response = FrequencyResponse(rest)
     cycles, periods = _frequencies(task, rest)
@@ -45,19 +46,19 @@ def cycle_starts(task: Task, rest: Solution, N: int) -> Iterator[Point]:
     for index in ranked[:_MOST_CANDIDATES]:
         if gains[ranked[0]] > 0 and gains[index] < 0.2 * gains[ranked[0]]:
             break
-        count = max(N, task.allowed(_NODES_PER_CYCLE * int(cycles[index])))
-        swing = multiples[index] * amplitudes[index][:, None] * np.exp(2j * np.pi * cycles[index] * nodes(count))
-        point = rest.point.with_periodic_part(rest.point.variables[:, :1] + swing.real)
+        fine = task.at_least(mesh, _NODES_PER_CYCLE * int(cycles[index]))
+        swing = multiples[index] * amplitudes[index][:, None] * np.exp(2j * np.pi * cycles[index] * fine.fractions)
+        point = rest.point.with_periodic_part(rest.point.variables[:, :1] + swing.real, fine)
         if task.model.period_index is not None:
             point = replace(point, scalars=point.scalars.copy())
             point.scalars[task.model.period_index] = periods[index]
-        yield defined_near(task, in_standard_phase(task, point))
+        yield defined_near(task, with_peak_at_start(task, point))
 
 
 def _frequencies(task: Task, rest: Solution) -> tuple[Array, Array]:
     """Numbers of cycles and the periods that hold them, by rising frequency."""
     cycles = np.arange(1, max(task.allowed(4 * _MOST_CYCLES) // 4, 1) + 1)
-    index, grid = task.model.period_index, task.grid(rest.N)
+    index, grid = task.model.period_index, task.grid(rest.mesh)
     if index is None:
         return cycles, np.full(cycles.size, rest.period)
     shortest = max(grid.scalar_lower[index], rest.period / _PERIOD_RANGE)

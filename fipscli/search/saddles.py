@@ -37,7 +37,7 @@ def leave_saddles(task: Task, solution: Solution) -> Solution:
 def is_convex(solution: Solution) -> bool:
     """Whether the problem is a convex quadratic one, so that a local minimum is the global one."""
     nlp = solution.nlp
-    if not nlp.model.is_quadratic or solution.point.multipliers is None:
+    if not nlp.is_quadratic or solution.point.multipliers is None:
         return False
     sizes = nlp.scaling.unknowns
     blocks = nlp.model.hessians(nlp.arguments(solution.iterate.z), solution.weights) * np.outer(sizes, sizes)

@@ -1,13 +1,13 @@
 """Starting points from integrating the dynamics until they settle, which suits stiff systems and limit cycles."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import interpolate_linearly, nodes
-from fipscli.nlp.grid import Grid
+from fipscli.fourier.interpolation import nodes
+from fipscli.mesh.mesh import Mesh
+from fipscli.nlp.grid import Samples
 from fipscli.nlp.point import Point
 from fipscli.search.rounding import widest
 from fipscli.search.task import Task
@@ -19,25 +19,25 @@ class _GaveUp(Exception):
     pass
 
 
-def simulated_point(task: Task, start: Point, N: int, backwards: bool = False) -> Point | None:
+def simulated_point(task: Task, start: Point, mesh: Mesh, backwards: bool = False) -> Point | None:
     """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract."""
     from scipy.integrate import solve_ivp
 
-    model, states, grid = task.model, task.model.state_count, task.grid(start.N)
+    model, states, grid = task.model, task.model.state_count, task.grid(start.mesh)
     sizes, widths = task.expected[:states], widest(grid, start, task.expected) / 10
-    fine = Grid(task.problem, model, nodes(_SAMPLES))
-    controls = interpolate_linearly(start.variables[states:], fine.phases)
+    fine = Samples(task.problem, model, nodes(_SAMPLES))
+    controls = start.mesh.interpolate_linearly(start.variables[states:], fine.fractions)
     direction, evaluations = -1.0 if backwards else 1.0, 0
 
-    def rates(phase: float, x: Array) -> Array:
+    def rates(fraction: float, x: Array) -> Array:
         nonlocal evaluations
         evaluations += 1
         if evaluations > _MOST_EVALUATIONS or task.is_late or not np.abs(x / sizes).max() < 1e6:
             raise _GaveUp
-        node = int(phase % 1 * _SAMPLES) % _SAMPLES
+        node = int(fraction % 1 * _SAMPLES) % _SAMPLES
         givens = [given[node] if np.ndim(given) else given for given in fine.givens]
         at = fine.arguments(np.concatenate([x, controls[:, node]])[:, None], start.scalars, widths)
-        return model.values(at._replace(givens=givens, phases=fine.phases[node : node + 1]))[1 : 1 + states, 0]
+        return model.values(at._replace(givens=givens, fractions=fine.fractions[node : node + 1]))[1 : 1 + states, 0]
 
     first = start.variables[:states, 0] + 1e-2 * sizes  # off an equilibrium
     try:
@@ -50,13 +50,13 @@ def simulated_point(task: Task, start: Point, N: int, backwards: bool = False) -
         return None
     length, scalars = 1.0, start.scalars.copy()
     if model.period_index is not None and not start.advance.any():
-        phases = direction * np.linspace(_PERIODS / 3, _PERIODS, 20 * _SAMPLES)
-        length = _return_time(run.sol(phases) / sizes[:, None]) * abs(phases[1] - phases[0]) or 1.0
+        fractions = direction * np.linspace(_PERIODS / 3, _PERIODS, 20 * _SAMPLES)
+        length = _return_time(run.sol(fractions) / sizes[:, None]) * abs(fractions[1] - fractions[0]) or 1.0
         scalars[model.period_index] *= length
     begin = -_PERIODS if backwards else _PERIODS - length
-    variables = start.on_grid(N, is_smooth=False).variables.copy()
-    variables[:states] = run.sol(begin + length * nodes(N)) - start.advance[:, None] * begin
-    return replace(start, variables=variables, scalars=scalars, multipliers=None)
+    variables = start.on(mesh, is_smooth=False).variables.copy()
+    variables[:states] = run.sol(begin + length * mesh.fractions) - start.advance[:, None] * begin
+    return Point(mesh, variables, scalars, start.advance)
 
 
 def _return_time(path: Array) -> float:

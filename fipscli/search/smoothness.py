@@ -3,12 +3,12 @@
 import numpy as np
 
 from fipscli.arrays import largest
-from fipscli.fourier.spectrum import tail, zigzags
+from fipscli.fourier.spectrum import zigzags
 from fipscli.model.lowering import Switch
 from fipscli.nlp.solution import Solution
 from fipscli.problem.expression import Expr
 from fipscli.problem.problem import JUMP, KINK, TIME
-from fipscli.search.phase import ramp_matters
+from fipscli.search.anchor import ramp_matters
 from fipscli.search.task import Task
 
 _ENDS_AND_BETWEEN = np.linspace(0, 1, 62)
@@ -97,4 +97,4 @@ def _has_impulse(solution: Solution) -> bool:
     if y is None:
         return False
     costates = y[: nlp.layout.states * nlp.N].reshape(-1, nlp.N)
-    return bool(largest(tail(costates)) * nlp.N > 0.02 * max(largest(costates), 1e-7))
+    return bool(largest(nlp.mesh.tail(costates)) * nlp.N > 0.02 * max(largest(costates), 1e-7))

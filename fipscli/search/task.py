@@ -11,15 +11,18 @@ import numpy as np
 from fipscli.arrays import Array, largest
 from fipscli.fourier.interpolation import coefficients, nodes
 from fipscli.fourier.spectrum import bandwidth, fast_odd_size
+from fipscli.mesh.even import even_mesh
+from fipscli.mesh.mesh import Mesh
 from fipscli.model.magnitudes import Hint, estimate_magnitudes
 from fipscli.model.model import Model
-from fipscli.nlp.grid import Grid
+from fipscli.nlp.grid import Grid, Samples
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
 
 _SMALL_GRID, _LARGER_GRID = 21, 31
 _UNRESOLVED_SHARE = 0.02  # of the forcing's variance, on the first grid
+_KEPT_GRIDS = 8
 _GUESS_WEIGHT, _RANGE_WEIGHT, _BOUND_WEIGHT = 5.0, 0.8, 0.3
 
 
@@ -33,25 +36,31 @@ class Task:
         self.iterations: Counter[str] = Counter()
         self.calmed: tuple[int, ...] = ()  # the controls in which zigzag is penalised
         self.faster_is_better = False  # the more cycles in a period, the lower the cost
-        self._grids: dict[int, Grid] = {}
+        self._grids: dict[Mesh, Grid] = {}
 
     @property
     def is_late(self) -> bool:
         return time.monotonic() > self.deadline
 
-    def grid(self, N: int) -> Grid:
-        if N not in self._grids:
-            self._grids[N] = grid = Grid(self.problem, self.model, N)
+    def grid(self, mesh: Mesh) -> Grid:
+        if mesh not in self._grids:
+            if len(self._grids) >= _KEPT_GRIDS:
+                del self._grids[next(iter(self._grids))]
+            self._grids[mesh] = grid = Grid(self.problem, self.model, mesh)
             if (index := self.model.period_index) is not None and not grid.scalar_lower[index] > 0:
                 # As T falls to 0 any constant state becomes periodic.
                 grid.scalar_lower[index] = (
                     min(self.expected[index + self.model.variable_count], grid.scalar_upper[index]) / 1000
                 )
-        return self._grids[N]
+        return self._grids[mesh]
 
     def allowed(self, N: int) -> int:
         """An odd grid of at least N nodes, or else the finest that the settings allow."""
         return min(fast_odd_size(N), self.settings.N or (self.settings.max_N or 10**9) - 1 | 1)
+
+    def at_least(self, mesh: Mesh, N: int) -> Mesh:
+        """`mesh`, or if it has fewer than N nodes a finer one of its kind, as far as the settings allow."""
+        return mesh.with_about(count) if (count := self.allowed(N)) > mesh.N else mesh
 
     def order(self, N: int) -> int:
         """About the order of the KKT system on a grid."""
@@ -81,10 +90,11 @@ class Task:
     @cached_property
     def expected(self) -> Array:
         """The size of each variable and scalar, as far as the problem tells before it is solved."""
-        grid, count = Grid(self.problem, self.model, nodes(16) + 0.01), self.model.variable_count
+        grid, count = Grid(self.problem, self.model, even_mesh(1)), self.model.variable_count
+        samples = Samples(self.problem, self.model, nodes(16) + 0.01)
         hints: list[Hint] = [(state, abs(value), _RANGE_WEIGHT) for state, value in grid.initial.items()]
         hints += [(state, abs(advance), _GUESS_WEIGHT) for state, advance in enumerate(grid.fixed_advance)]
-        bounds = zip((*grid.lower, *grid.scalar_lower), (*grid.upper, *grid.scalar_upper), strict=True)
+        bounds = zip((*samples.lower, *grid.scalar_lower), (*samples.upper, *grid.scalar_upper), strict=True)
         for unknown, (lower, upper) in enumerate(bounds):
             sizes = [size for size in (largest(lower), largest(upper)) if size < math.inf]
             hints += [(unknown, max(sizes), _RANGE_WEIGHT if len(sizes) == 2 else _BOUND_WEIGHT)] if sizes else []
@@ -97,10 +107,12 @@ class Task:
         hints += [(count + i, abs(guessed.get(p.name, 0)), _GUESS_WEIGHT) for i, p in enumerate(free)]
         if any(variable.guess for variable in self.problem.variables):
             known = {p.name: guessed.get(p.name, 1.0) for p in free}
-            evaluate = Evaluator(self.problem, known | {"t": grid.phases * Evaluator(self.problem, known)["period"]})
+            evaluate = Evaluator(
+                self.problem, known | {"t": samples.fractions * Evaluator(self.problem, known)["period"]}
+            )
             guesses = (np.asarray(evaluate.optional(variable.guess, 0)) for variable in self.problem.variables)
             hints += [(unknown, largest(guess), _GUESS_WEIGHT) for unknown, guess in enumerate(guesses)]
-        return estimate_magnitudes(self.model, grid.givens, hints)
+        return estimate_magnitudes(self.model, samples.givens, hints)
 
     @cached_property
     def _probes(self) -> int:
@@ -111,9 +123,9 @@ class Task:
         """The relative amplitudes, by mode, of each function of time in the problem; and the largest at each mode."""
         if self.model.is_time_invariant:
             return np.zeros((0, 2)), np.zeros(0)
-        grid = Grid(self.problem, self.model, nodes(self._probes))
+        grid = Samples(self.problem, self.model, nodes(self._probes))
         bounds = [(grid.upper if b.is_upper else grid.lower)[b.variable] for b in self.model.structure.bounds]
-        signals = np.reshape([given for given in grid.givens if np.ndim(given)] + bounds, (-1, grid.N))
+        signals = np.reshape([given for given in grid.givens if np.ndim(given)] + bounds, (-1, self._probes))
         sizes = np.abs(signals).max(axis=1)
         moves = np.isfinite(sizes) & (np.ptp(signals, axis=1) > 1e-13 * sizes)
         signals = signals[moves] / sizes[moves, None]

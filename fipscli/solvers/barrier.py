@@ -2,15 +2,22 @@
 
 import numpy as np
 
-from fipscli.arrays import Array
+from fipscli.arrays import Array, sum_into
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.solvers.kkt import LEAST_SHIFT, LEAST_SLACK, RIGID
 
-_FIXED_WITHIN = 1e-13
+_FIXED_WITHIN = 1e-13  # scaled bounds this close leave no room that rounding would not swallow
+_MOST_OF_RANGE = 0.1  # a start is moved off a bound by no more than this share of the way to the other
+_INACTIVE_GAP = 1e-3  # at a solution, a constraint this far off is inactive, whatever its multiplier
+_LEAST_GAP, _LEAST_DUAL = 1e-16, 1e-20  # keep dual / gap finite and positive
 
 
 class Barrier:
-    """Gaps come in the order lower bounds, upper bounds, slacks. A slack's dual is its row's multiplier."""
+    """Gaps come in the order lower bounds, upper bounds, slacks. A slack's dual is its row's multiplier.
+
+    Each gap's logarithm has its node's weight, so that the barrier is an integral over time. Otherwise it would
+    outweigh the cost on a short interval.
+    """
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp = nlp
@@ -24,15 +31,16 @@ class Barrier:
         self.signs = np.ones(self.split)
         self.signs[lower.size :] = -1
         self._bounds = np.concatenate([nlp.lower[lower], nlp.upper[upper]])
+        self.weights = np.concatenate([nlp.layout.column_weights[self.columns], nlp.layout.row_weights[self.rows]])
         # Alone, a barrier pushes a flat direction to infinity. A linear term holds it one size away.
         self.damping = np.zeros(self.count)
-        self.damping[: self.split] = (has_lower != has_upper)[self.columns]
-        self._least_d = np.where(is_fixed, RIGID, LEAST_SHIFT)
+        self.damping[: self.split] = (has_lower != has_upper)[self.columns] * self.weights[: self.split]
+        self._least_d = np.where(is_fixed, RIGID, LEAST_SHIFT * nlp.layout.column_weights)
 
     def inside(self, z: Array, margin: Array | float) -> Array:
         """`z` moved at least `margin` from each bound, or a share of the way to the other one."""
         lower, upper = self._nlp.lower, self._nlp.upper
-        margin = np.minimum(margin, np.minimum(margin * 10, 0.1) * np.clip(upper - lower, 0, RIGID))
+        margin = np.minimum(margin, np.minimum(margin * 10, _MOST_OF_RANGE) * np.clip(upper - lower, 0, RIGID))
         return np.minimum(np.maximum(z, lower + margin), upper - margin)
 
     def gaps(self, z: Array, rows: Array) -> Array:
@@ -43,7 +51,22 @@ class Barrier:
 
     def spread(self, values: Array) -> Array:
         """Values of the bounds' gaps, summed for each unknown."""
-        return np.bincount(self.columns, values, self._nlp.size) if self.split else np.zeros(self._nlp.size)
+        return sum_into(self.columns, values, self._nlp.size)
+
+    def with_slacks(self, rows: Array, gaps: Array) -> Array:
+        if not self.rows.size:
+            return rows
+        residual = rows.copy()
+        residual[self.rows] += gaps[self.split :]
+        return residual
+
+    def free(self, vector: Array) -> Array:
+        """`vector` with zeros for the unknowns that are fixed."""
+        if not self.fixed.size:
+            return vector
+        vector = vector.copy()
+        vector[self.fixed] = 0
+        return vector
 
     def diagonals(self, gaps: Array, duals: Array) -> tuple[Array, Array]:
         """d and c of the KKT system, with the gaps and their duals eliminated."""
@@ -56,8 +79,8 @@ class Barrier:
     def diagonals_at(self, iterate: Iterate, rows: Array) -> tuple[Array, Array]:
         """The same at a solution, where they hold the active constraints and release the others."""
         assert iterate.y is not None and iterate.bounds is not None
-        gaps, duals = np.maximum(self.gaps(iterate.z, rows), 1e-16), self.duals(iterate.y, iterate.bounds)
-        return self.diagonals(gaps, np.where(gaps > 1e-3, 0.0, duals) + 1e-20)
+        gaps, duals = np.maximum(self.gaps(iterate.z, rows), _LEAST_GAP), self.duals(iterate.y, iterate.bounds)
+        return self.diagonals(gaps, np.where(gaps > _INACTIVE_GAP, 0.0, duals) + _LEAST_DUAL)
 
 
 def step_to_boundary(values: Array, steps: Array, share: float) -> float:

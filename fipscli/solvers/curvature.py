@@ -43,10 +43,10 @@ class Curvature:
             level *= 3
         direction = np.random.default_rng(0).standard_normal(self._nlp.size)
         for _ in range(_INVERSE_ITERATIONS):
-            right = np.concatenate([direction, np.zeros(self._nlp.row_count)])
+            right = np.concatenate([direction * self._nlp.layout.column_weights, np.zeros(self._nlp.row_count)])
             direction = self._kkt.solve(right, 0.0)[: self._nlp.size]
             direction /= direction[np.abs(direction).argmax()]
         return direction
 
     def _any_below(self, level: float) -> bool:
-        return self._kkt.factor(self._derivatives, self._d - level, self._c) > 0
+        return self._kkt.factor(self._derivatives, self._d - level * self._nlp.layout.column_weights, self._c) > 0

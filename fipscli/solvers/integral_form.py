@@ -1,15 +1,18 @@
 """The NLP as SciPy's solvers want it: dense, without fixed unknowns or dependent rows, and in the paper's
-integral form, whose rows are well conditioned on any grid."""
+integral form, whose rows are well conditioned on any mesh."""
 
 import numpy as np
 from scipy.linalg import qr
 
 from fipscli.arrays import Array, largest
-from fipscli.fourier.integration import integration_matrix
 from fipscli.nlp.nlp import NLP, Derivatives, Iterate
 from fipscli.nlp.solution import violations
 from fipscli.solvers.barrier import Barrier
 from fipscli.solvers.interface import DIVERGED, Attempt, Request, Stop
+from fipscli.solvers.newton_start import COLD_MARGIN
+
+_UNDEFINED_OBJECTIVE, _UNDEFINED_ROW = 1e20, 1e10  # SciPy backs away from these, but not from NaN
+_NUDGE, _DEPENDENT = 1e-3, 1e-10  # a scaled step, and a pivot of QR as a share of the first
 
 
 class Interrupted(Exception):
@@ -20,18 +23,13 @@ class IntegralForm:
     def __init__(self, nlp: NLP, start: Array, request: Request, name: str) -> None:
         self._nlp, self._request, self._name = nlp, request, name
         barrier = Barrier(nlp)
-        self._z = barrier.inside(start, 1e-2 if request.barrier is None else 0.0)
+        self._z = barrier.inside(start, COLD_MARGIN if request.barrier is None else 0.0)
         self._free = np.setdiff1d(np.arange(nlp.size), barrier.fixed)
         self.start, self.lower, self.upper = self._z[self._free], nlp.lower[self._free], nlp.upper[self._free]
         self._iterations, self._last, self._stop = 0, self.start, Stop.CONVERGED
-        self._values_at = self._slopes_at = b""
-
-        # Theta's first row is empty, and the closing row takes its place.
-        integral = integration_matrix(nlp.N)
-        integral[0] = 1 / nlp.N
-        if nlp.N % 2 == 0:
-            integral += np.outer(nlp.layout.alternation, nlp.layout.alternation) / nlp.N**2
-        self._integral = 2 * np.pi * integral
+        self._kept_values: tuple[bytes, float, Array] | None = None
+        self._kept_slopes: tuple[bytes, Derivatives, Array] | None = None
+        self._integral = 2 * np.pi * nlp.mesh.integral_rows() / nlp.mesh.weights
         self.inequalities = barrier.rows
         self.equalities = self._independent(np.flatnonzero(~nlp.is_inequality))
 
@@ -78,24 +76,24 @@ class IntegralForm:
         return rows
 
     def _values(self, x: Array) -> tuple[float, Array]:
-        if self._values_at != x.tobytes():
+        if self._kept_values is None or self._kept_values[0] != x.tobytes():
             objective, rows = self._nlp.evaluate(self._whole(x))
             if not np.isfinite(objective + rows.sum()):
-                objective, rows = 1e20, np.full(rows.size, 1e10)  # SciPy backs away from these, but not from NaN
-            self._values_at, self._kept_values = x.tobytes(), (objective, self._integrated(rows, self._integral))
-        return self._kept_values
+                objective, rows = _UNDEFINED_OBJECTIVE, np.full(rows.size, _UNDEFINED_ROW)
+            self._kept_values = x.tobytes(), objective, self._integrated(rows, self._integral)
+        return self._kept_values[1:]
 
     def _slopes(self, x: Array) -> tuple[Derivatives, Array]:
-        if self._slopes_at != x.tobytes():
+        if self._kept_slopes is None or self._kept_slopes[0] != x.tobytes():
             derivatives = self._nlp.derivatives(self._whole(x), np.zeros(self._nlp.row_count))
             jacobian = self._integrated(self._nlp.dense_jacobian(derivatives), self._integral)[:, self._free]
-            self._slopes_at, self._kept_slopes = x.tobytes(), (derivatives, jacobian)
-        return self._kept_slopes
+            self._kept_slopes = x.tobytes(), derivatives, jacobian
+        return self._kept_slopes[1:]
 
     def _independent(self, rows: Array) -> Array:
         """Judged a little off the start, where a row may be flat by accident."""
-        nudge = 1e-3 * np.random.default_rng(0).standard_normal(self.start.size)
+        nudge = _NUDGE * np.random.default_rng(0).standard_normal(self.start.size)
         jacobian = np.nan_to_num(self.jacobian(np.clip(self.start + nudge, self.lower, self.upper))[rows])
         triangle, order = qr(jacobian.T, mode="r", pivoting=True)
         diagonal = np.abs(triangle.diagonal())
-        return np.sort(rows[order[: np.count_nonzero(diagonal > 1e-10 * diagonal[0])]])
+        return np.sort(rows[order[: np.count_nonzero(diagonal > _DEPENDENT * diagonal[0])]])

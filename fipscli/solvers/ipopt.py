@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array, largest
-from fipscli.fourier.differentiation import differentiation_matrix
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.solvers.interface import DIVERGED, Attempt, Request, Stop
 
@@ -63,9 +62,8 @@ def solve_ipopt(nlp: NLP, start: Iterate, request: Request) -> Attempt:
     if np.count_nonzero(~nlp.is_inequality) > np.count_nonzero(nlp.lower < nlp.upper):
         return Attempt(Iterate(start.z), Stop.STALLED, 0)  # IPOPT refuses more equations than unknowns
     size, count, dense = nlp.size, nlp.row_count, casadi.Sparsity.dense
-    state, row, column = np.indices((nlp.layout.states, nlp.N, nlp.N)).reshape(3, -1)
-    rates = np.multiply.outer(nlp.rate_scale, differentiation_matrix(nlp.N)).ravel()
-    rows, columns = np.append(nlp.rows, state * nlp.N + row), np.append(nlp.columns, state * nlp.N + column)
+    rate_rows, rate_columns, rates = nlp.dense_rates()
+    rows, columns = np.append(nlp.rows, rate_rows), np.append(nlp.columns, rate_columns)
     jacobian, sum_jacobian = _pattern(rows, columns, (count, size))
     hessian, sum_hessian = _pattern(nlp.hessian_columns, nlp.hessian_rows, (size, size))
     none, iterations = np.zeros(count), 0

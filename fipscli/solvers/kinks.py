@@ -9,23 +9,28 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.nlp.nlp import NLP
 
+_TO_THE_LIMIT = 0.99  # the share of the way to a slope of 1 or -1 that one step may go
+
 
 class KinkSlopes:
     def __init__(self) -> None:
         self._arguments: Array | None = None
-        self._z = np.zeros(0)
+        self._z, self._slopes = np.zeros(0), np.zeros(0)
 
     def follow(self, nlp: NLP, z: Array) -> Array | None:
-        """The estimated slope of each kink at each node, after the step to `z`."""
+        """The estimated slope of each kink at each node, after the step to `z`, shape (switches, N).
+
+        With r = hypot(a, width), a step da takes the estimate s to a/r + (1 - s a/r) da/r.
+        """
         if not nlp.model.switches:
             return None
-        arguments, widths = nlp.model.switch_arguments(nlp.arguments(z)), nlp.widths[:, None]
+        arguments, widths = nlp.model.switch_arguments(nlp.arguments(z))[: nlp.widths.size], nlp.widths[:, None]
         if self._arguments is None:
             self._slopes = arguments / np.hypot(arguments, widths)
         elif z is not self._z:
             length = np.hypot(self._arguments, widths)
             true, old = self._arguments / length, self._slopes
             wanted = true + (1 - old * true) / length * (arguments - self._arguments)
-            self._slopes = np.clip(wanted, old - 0.99 * (1 + old), old + 0.99 * (1 - old))
+            self._slopes = np.clip(wanted, old - _TO_THE_LIMIT * (1 + old), old + _TO_THE_LIMIT * (1 - old))
         self._arguments, self._z = arguments, z
         return self._slopes

@@ -20,13 +20,18 @@ RIGID = 1e25  # a diagonal entry that holds its unknown still
 LEAST_SHIFT = 1e-11  # always added to d, so that a flat direction is harmless
 LEAST_SLACK = 1e-13  # always added to c, so that a redundant row is harmless
 
-_WHOLE_IS_FASTER, _DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 320, 700, 1500  # orders of the system
+# Orders of the system up to which each dense method is the fastest, as measured, or worth its inertia.
+_WHOLE_IS_FASTER, _DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 320, 700, 1500
+_DENSE_FOR_INERTIA_ON_ARCS = 700
+_FEWEST_FOR_DIFFERENCES = 8  # nodes
 _FEW_NODES, _DENSE_ON_FEW_NODES = 31, 2000  # there, differences are hardly sparser than D
-_DENSE_WORK, _MOST_FAILURES = 3 * 10**11, 8  # the work is counted in cubes of the order
+_DENSE_WORK, _MOST_FAILURES = 3 * 10**11, 8  # the work is counted in cubes of the order, and takes some seconds
+_FEWEST_FACTORISATIONS = 10  # no Newton solve would end with fewer
 
 
 class KKT(Protocol):
     knows_inertia: bool
+    is_direct: bool  # a further solve with the same factors is cheap
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         """The number of negative eigenvalues beyond the one that each row brings; below 0 if singular."""
@@ -37,10 +42,17 @@ class KKT(Protocol):
 
 def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
     """Far from a solution of a nonlinear problem, the inertia is worth a slower factorisation."""
-    limit = _DENSE_FOR_INERTIA if is_far and not nlp.model.is_quadratic else _DENSE_IS_FASTER
+    order, wants_inertia = nlp.size + nlp.row_count, is_far and not nlp.is_quadratic
+    if nlp.mesh.is_local:
+        if order <= (_DENSE_FOR_INERTIA_ON_ARCS if wants_inertia else _WHOLE_IS_FASTER):
+            return _direct(nlp)
+        from fipscli.solvers.kkt_sparse import SparseKKT
+
+        return SparseKKT(nlp)
+    limit = _DENSE_FOR_INERTIA if wants_inertia else _DENSE_IS_FASTER
     if nlp.N <= _FEW_NODES:
         limit = max(limit, _DENSE_ON_FEW_NODES)
-    return _direct(nlp) if nlp.size + nlp.row_count <= limit or nlp.N < 8 else _KrylovThenDense(nlp)
+    return _direct(nlp) if order <= limit or nlp.N < _FEWEST_FOR_DIFFERENCES else _KrylovThenDense(nlp)
 
 
 def _direct(nlp: NLP) -> KKT:
@@ -58,7 +70,8 @@ class _KrylovThenDense:
     """
 
     def __init__(self, nlp: NLP) -> None:
-        self._nlp, self.knows_inertia = nlp, False
+        self._nlp, self.knows_inertia, self.is_direct = nlp, False, False
+        self._system: tuple[Derivatives, Array, Array] | None = None
         self._dense: KKT | None = None
         self._factorisations_left = _DENSE_WORK // (nlp.size + nlp.row_count) ** 3
 
@@ -69,7 +82,8 @@ class _KrylovThenDense:
         return KrylovKKT(self._nlp)
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
-        self._system, self.knows_inertia = (derivatives, d, c), self._dense is not None
+        self._system = derivatives, d, c
+        self.knows_inertia = self.is_direct = self._dense is not None
         self._factorisations_left -= self.knows_inertia
         if self._factorisations_left < 0 or self._krylov.failures > _MOST_FAILURES:
             return -1
@@ -78,8 +92,9 @@ class _KrylovThenDense:
     def solve(self, right: Array, tolerance: float) -> Array:
         if self._dense is None:
             solution = self._krylov.solve(right, tolerance)
-            if not self._krylov.failures or self._factorisations_left < 10:
+            if not self._krylov.failures or self._factorisations_left < _FEWEST_FACTORISATIONS:
                 return solution
+            assert self._system is not None
             self._dense = _direct(self._nlp)
             self._dense.factor(*self._system)
         return self._dense.solve(right, tolerance)

@@ -4,7 +4,6 @@ import numpy as np
 from scipy.linalg.lapack import dsytrf, dsytrs
 
 from fipscli.arrays import Array
-from fipscli.fourier.differentiation import differentiation_matrix
 from fipscli.nlp.nlp import NLP, Derivatives
 
 _BLOCK_SIZE = 64  # SciPy's default workspace forces the unblocked algorithm, which is several times slower
@@ -25,7 +24,7 @@ class SymmetricFactors:
 
 
 class DenseKKT:
-    knows_inertia = True
+    knows_inertia, is_direct = True, True
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp = nlp
@@ -33,17 +32,16 @@ class DenseKKT:
         # Positions in the lower triangle of a column-major matrix.
         hessian, jacobian = nlp.hessian_columns * order + nlp.hessian_rows, nlp.columns * order + nlp.size + nlp.rows
         self._positions = np.concatenate([hessian, jacobian, np.arange(order) * (order + 1)])
-        self._rates = nlp.rate_scale[:, None, None] * differentiation_matrix(nlp.N)
+        self._factors: SymmetricFactors | None = None
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         nlp, order = self._nlp, self._order
         entries = np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c])
         matrix: Array = np.bincount(self._positions, entries, order**2).reshape(order, order).T
-        for state, block in enumerate(self._rates):
-            first = state * nlp.N
-            matrix[nlp.size + first : nlp.size + first + nlp.N, first : first + nlp.N] += block
+        nlp.add_dense_rates(matrix[nlp.size :])
         self._factors = SymmetricFactors(matrix)
         return self._factors.negative - nlp.row_count
 
     def solve(self, right: Array, tolerance: float) -> Array:
+        assert self._factors is not None
         return self._factors.solve(right)

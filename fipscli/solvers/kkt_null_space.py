@@ -24,7 +24,7 @@ class NullSpaceKKT:
     Equalities are taken to hold exactly. Where they cannot, the whole system is factorised instead.
     """
 
-    knows_inertia = True
+    knows_inertia, is_direct = True, True
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp, self._is_equality = nlp, ~nlp.is_inequality

@@ -194,12 +194,12 @@ class Continuation:
 
 
 def _on_common_grid(*ends: Found) -> list[tuple[int, Point]]:
-    N = max(end.refined.solution.N for end in ends)
-    return [(end.position, end.refined.solution.point.on_grid(N, not end.refined.roughness)) for end in ends]
+    mesh = max((end.refined.solution.mesh for end in ends), key=lambda mesh: mesh.N)
+    return [(end.position, end.refined.solution.point.on(mesh, not end.refined.roughness)) for end in ends]
 
 
 def _distance(first: Point, second: Point, sizes: Array) -> float:
     """In the states and scalars, which move smoothly even where a control switches."""
     states = first.advance.size
-    squares = np.mean(((first.variables - second.variables)[:states] / sizes[:states, None]) ** 2, axis=1)
+    squares = first.mesh.mean(((first.variables - second.variables)[:states] / sizes[:states, None]) ** 2)
     return math.sqrt(squares.sum() + np.sum(((first.scalars - second.scalars) / sizes[len(first.variables) :]) ** 2))

@@ -1,6 +1,6 @@
 """The quick way along a smooth branch, on which the same constraints stay active.
 
-One scaling, one phase condition and one active set serve all its points, so a step is plain Newton with no
+One scaling, one anchor and one active set serve all its points, so a step is plain Newton with no
 barrier or line search. Close neighbours predict a point so well that it often needs no step, only the test.
 """
 
@@ -39,7 +39,7 @@ class Stepper:
     def step(self, task: Task, weights: list[float]) -> Solution | None:
         """The minimum near the last few points summed with `weights`, or None if that takes more care."""
         try:
-            nlp, size = self._nlp.on(task.grid(self._nlp.N)), self._nlp.size
+            nlp, size = self._nlp.on(task.grid(self._nlp.mesh)), self._nlp.size
         except InputError:
             return None
         joined = np.dot(weights, self._behind[-len(weights) :]) * self._counts

@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 import fipscli
 from fipscli.analysis import checks
+from fipscli.mesh.even import even_mesh
 from fipscli.pipeline import numerics, report_on
 from fipscli.search.accuracy import Refined
 from fipscli.search.descent import descend
@@ -28,7 +29,7 @@ def warnings_on(task, solution):
 def solved_from_constants(problem):
     task = task_for(problem)
     with numerics():
-        return task, descend(task, first_point(task, 21))
+        return task, descend(task, first_point(task, even_mesh(21)))
 
 
 def test_the_steady_state_saddle_is_called_one():

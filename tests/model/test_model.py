@@ -4,7 +4,7 @@ import sympy
 from numpy.testing import assert_allclose
 
 from fipscli.model.model import Model
-from fipscli.nlp.grid import Grid
+from fipscli.nlp.grid import Samples
 from fipscli.problem.evaluator import Evaluator
 from tests.support import read
 
@@ -38,7 +38,7 @@ POINTS = np.random.default_rng(5).uniform(0.15, 0.9, (2, 9))
 def compiled(text, width):
     problem = read(TEMPLATE % text)
     model = Model(problem)
-    grid = Grid(problem, model, np.arange(9) / 9)
+    grid = Samples(problem, model, np.arange(9) / 9)
     return problem, model, grid.arguments(POINTS, np.zeros(0), np.full(len(model.switches), width))
 
 
@@ -46,7 +46,7 @@ def compiled(text, width):
 def test_values_agree_with_the_evaluator(text):
     with np.errstate(all="ignore"):
         problem, model, at = compiled(text, 1e-13)
-        expected = Evaluator(problem, {"x": POINTS[0], "u": POINTS[1], "t": 2 * at.phases})(problem.dynamics[0].expr)
+        expected = Evaluator(problem, {"x": POINTS[0], "u": POINTS[1], "t": 2 * at.fractions})(problem.dynamics[0].expr)
         assert_allclose(model.values(at)[1], 2 * expected, atol=1e-11)
 
 

@@ -5,9 +5,11 @@ from scipy.optimize import minimize
 
 from fipscli.fourier.integration import integration_matrix
 from fipscli.fourier.interpolation import nodes
-from fipscli.nlp.nlp import NLP, PhaseCondition, Rounding
+from fipscli.fourier.jumps import sample_with_jumps
+from fipscli.mesh.even import even_mesh
+from fipscli.nlp.nlp import NLP, Anchor, Rounding
+from fipscli.nlp.penalty import Preference
 from fipscli.nlp.scaling import scale_functions
-from fipscli.nlp.signals import sample_with_jumps
 from fipscli.search.guess import first_point
 from fipscli.solvers import kkt_null_space
 from fipscli.solvers.kkt_dense import DenseKKT
@@ -29,10 +31,12 @@ constraints: [x^2 + u == 2, mean(x*u) <= a, y*u <= 9]
 def built(N, is_paper=False, text=EVERYTHING):
     task = task_for(read(text))
     with np.errstate(all="ignore"):
-        point = first_point(task, N)
-    scaling = scale_functions(task.grid(N), point, task.expected, np.zeros(0))
-    phase = PhaseCondition(1, np.sin(2 * np.pi * nodes(N)), 0.1)
-    nlp = NLP(task.grid(N), scaling, Rounding(np.zeros(0), np.zeros(0)), is_paper, phase, calmed=(3,))
+        point = first_point(task, even_mesh(N))
+    scaling = scale_functions(task.grid(point.mesh), point, task.expected, np.zeros(0))
+    anchor = Anchor(1, np.sin(2 * np.pi * nodes(N)), 0.1)
+    nlp = NLP(
+        task.grid(point.mesh), scaling, Rounding(np.zeros(0), np.zeros(0)), is_paper, anchor, Preference(calmed=(3,))
+    )
     random = np.random.default_rng(N)
     return nlp, nlp.pack(point).z + 0.1 * random.standard_normal(nlp.size), random.standard_normal(nlp.row_count)
 
@@ -107,8 +111,8 @@ def test_the_nlp_is_the_one_written_with_theta(formulation, N):
 
 @pytest.mark.parametrize("N", (7, 24, 100))
 def test_a_jump_keeps_its_place_on_any_grid(N):
-    def pulse(phases):
-        return np.where((phases >= 0.25) & (phases < 0.263), 5.0, 1.0)
+    def pulse(fractions):
+        return np.where((fractions >= 0.25) & (fractions < 0.263), 5.0, 1.0)
 
     assert sample_with_jumps(pulse, N).mean() == pytest.approx(1 + 4 * 0.013, rel=1e-9)
     assert_allclose(sample_with_jumps(lambda s: np.sin(2 * np.pi * s), N), np.sin(2 * np.pi * nodes(N)), atol=1e-10)

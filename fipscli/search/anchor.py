@@ -1,11 +1,14 @@
-"""The phase condition, which picks one out of all the time shifts of a solution."""
+"""The anchor, or phase condition, which picks one out of all the time shifts of a solution."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from fipscli.arrays import Array, largest
-from fipscli.fourier.interpolation import coefficients, nodes
+from fipscli.fourier.interpolation import coefficients
+from fipscli.mesh.even import even_mesh
 from fipscli.nlp.grid import Grid
-from fipscli.nlp.nlp import PhaseCondition
+from fipscli.nlp.nlp import Anchor
 from fipscli.nlp.point import Point
 from fipscli.search.rounding import widest
 from fipscli.search.task import Task
@@ -13,30 +16,36 @@ from fipscli.search.task import Task
 _MOVING = 1e-4
 
 
-def phase_condition(task: Task, point: Point, sizes: Array) -> PhaseCondition | None:
-    """Keeps the phase that `point` has. None if the problem is not free to shift, or `point` is at rest."""
-    if not _can_shift(task, point, sizes):
+def anchor_for(task: Task, point: Point, sizes: Array) -> Anchor | None:
+    """Keeps `point` from shifting in time. None if the problem is not free to shift, or `point` is at rest."""
+    if point.mesh.pins_start or not can_shift(task, point, sizes):
         return None
     if (turning := np.abs(point.advance) > _MOVING * sizes[: point.advance.size]).any():
         state = int(turning.argmax())
-        return PhaseCondition(state, np.ones(point.N), float(point.variables[state].mean()))
+        return Anchor(state, np.ones(point.N), float(point.mesh.mean(point.variables[state])))
     leading = _leading_harmonic(point, sizes)
     if leading is None:
         return None
     state, mode, angle = leading
-    return PhaseCondition(state, np.sqrt(2) * np.sin(2 * np.pi * mode * nodes(point.N) + angle), 0.0)
+    weights = np.sqrt(2) * np.sin(2 * np.pi * mode * point.mesh.fractions + angle)
+    return Anchor(state, weights, float(point.mesh.mean(weights * point.variables[state])))
 
 
-def in_standard_phase(task: Task, point: Point) -> Point:
+def with_peak_at_start(task: Task, point: Point) -> Point:
     """`point` shifted so that the main harmonic of its first moving state peaks at t = 0."""
-    is_free = _can_shift(task, point, task.expected) and not point.advance.any()
+    is_free = can_shift(task, point, task.expected) and not point.advance.any()
     leading = _leading_harmonic(point, task.expected) if is_free else None
-    return point if leading is None else point.shifted(-leading[2] / (2 * np.pi * leading[1]))
+    return (
+        point
+        if leading is None
+        else replace(point, multipliers=None).on(point.mesh, shift=-leading[2] / (2 * np.pi * leading[1]))
+    )
 
 
 def _leading_harmonic(point: Point, sizes: Array) -> tuple[int, int, float] | None:
     states = point.advance.size
-    series = coefficients(point.variables[:states])[:, 1 : (point.N + 1) // 2] / sizes[:states, None]
+    even = point.mesh.carry(point.variables[:states], even_mesh(point.N), continuous=states)
+    series = coefficients(even)[:, 1 : (point.N + 1) // 2] / sizes[:states, None]
     amplitudes = np.abs(series).max(axis=1)
     if not amplitudes.max() > _MOVING:
         return None
@@ -45,8 +54,8 @@ def _leading_harmonic(point: Point, sizes: Array) -> tuple[int, int, float] | No
     return state, mode + 1, float(np.angle(series[state, mode]))
 
 
-def _can_shift(task: Task, point: Point, sizes: Array) -> bool:
-    model, grid = task.model, task.grid(point.N)
+def can_shift(task: Task, point: Point, sizes: Array) -> bool:
+    model, grid = task.model, task.grid(point.mesh)
     if task.is_paper or point.N < 3 or model.pins_a_time or not model.is_time_invariant:
         return False
     if not point.advance.any():

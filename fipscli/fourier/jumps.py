@@ -13,26 +13,26 @@ _PAST_THE_NODE = 1e-12
 
 
 def sample_with_jumps(signal: Callable[[Array], Array], count: int) -> Array:
-    """`signal` of the phase at the nodes, where a node whose cell holds a jump takes a share of both sides.
+    """`signal` of the fraction at the nodes, where a node whose cell holds a jump takes a share of both sides.
 
     Plain sampling would move each jump by up to half a cell, an error of order 1/N, and could miss a short pulse.
     """
     values = signal(nodes(count) + _PAST_THE_NODE)
-    phases, heights = find_jumps(signal, max(_FEWEST_PROBES, 8 * count))
-    cells = np.round(phases * count)
-    offsets = phases * count - cells
+    fractions, heights = find_jumps(signal, max(_FEWEST_PROBES, 8 * count))
+    cells = np.round(fractions * count)
+    offsets = fractions * count - cells
     shares = np.where(offsets > _PAST_THE_NODE * count, 0.5 - offsets, -0.5 - offsets)
     return values + np.bincount(cells.astype(int) % count, shares * heights, count)
 
 
 def find_jumps(signal: Callable[[Array], Array], probes: int = _FEWEST_PROBES) -> tuple[Array, Array]:
-    """The phase and height of each jump of the periodic `signal`, by bisection."""
-    phases = nodes(probes) + 0.381966 / probes  # off the round numbers at which jumps tend to lie
-    values = signal(phases)
+    """The fraction and height of each jump of the periodic `signal`, by bisection."""
+    fractions = nodes(probes) + 0.381966 / probes  # off the round numbers at which jumps tend to lie
+    values = signal(fractions)
     steps = np.abs(np.roll(values, -1) - values)
     noise = 1e-9 * np.ptp(values)
     suspects = np.flatnonzero(steps > 1.5 * np.minimum(np.roll(steps, 1), np.roll(steps, -1)) + noise)
-    low, before, after = phases[suspects], values[suspects], values[(suspects + 1) % probes]
+    low, before, after = fractions[suspects], values[suspects], values[(suspects + 1) % probes]
     width = 1 / probes
     for _ in range(_BISECTIONS):
         width /= 2

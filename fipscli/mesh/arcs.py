@@ -1,0 +1,261 @@
+"""The piecewise mesh: intervals of Radau collocation, the last of which closes on the first.
+
+An *edge* is an end of an interval. A *break* is an edge that has to be where it is, because the data or the solution
+are not smooth there, and an *arc* is the stretch between two breaks. The cycle's start is always a break.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from fipscli.arrays import Array, Indices, Mask
+from fipscli.mesh.mesh import Entries, Interpolant, Mesh
+from fipscli.mesh.radau import Radau, basis, radau
+
+NUDGE = 2e-13  # how far from a break data are read: past the rounding of its time, and too little to matter
+NARROWEST = 10 * NUDGE  # of an interval
+_SLACK_IN_COUNT = 0.25  # an arc that wants 3.2 intervals gets 3, so that moving a break does not add one
+_MOST_HALVINGS = 40
+_RIPPLE_WEIGHT = 1.0
+
+
+class Edge(IntEnum):
+    PLAIN = 0
+    KNOWN = 1  # given by the data, before any solve
+    FOUND = 2  # where a limit comes or goes
+    FREE = 3  # the same, with its time as an unknown of the NLP
+
+
+class Hold(IntEnum):
+    """What is decided beforehand of a variable's bounds at a node. A row can only be held at MAX, which is 0."""
+
+    MIN = -1
+    NONE = 0
+    MAX = 1
+    LIFTED = 2  # the bounds are left out, and checked afterwards
+
+
+@dataclass(frozen=True, eq=False)
+class ArcMesh(Mesh):
+    """K intervals of `degree` nodes each. Nodes lie in 0 < s <= 1, and one at an edge belongs to the left side."""
+
+    edges: Array  # (K + 1,), rising from 0 to 1
+    kinds: Array  # (K + 1,), the Edge of each
+    degree: int
+    holds: Array | None = None  # (variables + path rows, N), the Hold of each
+
+    kind = "arcs"
+    is_local = True
+
+    @classmethod
+    def with_breaks(cls, breaks: Array, degree: int, widest: float) -> ArcMesh:
+        """Known `breaks` inside (0, 1), and equal intervals no wider than about `widest` between them."""
+        whole = cls(np.array([0.0, 1.0]), np.full(2, Edge.KNOWN), degree)
+        return whole.divided(np.array([1 / widest]), breaks, np.full(breaks.size, Edge.KNOWN))
+
+    @property
+    def N(self) -> int:
+        return (self.edges.size - 1) * self.degree
+
+    @property
+    def origin(self) -> int:
+        return self.N - 1
+
+    @cached_property
+    def rule(self) -> Radau:
+        return radau(self.degree)
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def fractions(self) -> Array:
+        return self.within(self.rule.nodes).ravel()
+
+    @cached_property
+    def readings(self) -> Array:
+        return self.inside(self.rule.nodes).ravel()
+
+    @cached_property
+    def weights(self) -> Array:
+        return self.N * np.outer(self.widths, self.rule.weights).ravel()
+
+    @property
+    def other_sides(self) -> tuple[Indices, Array]:
+        return (np.arange(0, self.N, self.degree) - 1) % self.N, self.edges[:-1] + NUDGE
+
+    @property
+    def pins_start(self) -> bool:
+        return bool(self.kinds[0] != Edge.KNOWN)
+
+    def within(self, shares: Array) -> Array:
+        """The fractions at these shares of the way through each interval, shape (K, len(shares))."""
+        return np.outer(self.edges[:-1], 1 - shares) + np.outer(self.edges[1:], shares)
+
+    def inside(self, shares: Array) -> Array:
+        """The same, kept just off the edges."""
+        return np.clip(self.within(shares), self.edges[:-1, None] + NUDGE, self.edges[1:, None] - NUDGE)
+
+    def interval_of(self, fractions: Array) -> Indices:
+        """An edge belongs to the interval that it starts."""
+        return np.clip(np.searchsorted(self.edges, fractions, side="right") - 1, 0, self.widths.size - 1)
+
+    def by_interval(self, values: Array) -> Array:
+        """Shape (..., K, degree)."""
+        return values.reshape(*values.shape[:-1], self.widths.size, self.degree)
+
+    def series(self, values: Array, continuous: bool = False) -> Array:
+        """Legendre coefficients in each interval, shape (..., K, degree), or degree + 1 if `continuous`."""
+        pieces = self.by_interval(values)
+        if not continuous:
+            return pieces @ self.rule.to_series.T
+        return np.concatenate([_starts(pieces), pieces], axis=-1) @ self.rule.state_to_series.T
+
+    def at_shares(self, values: Array, shares: Array, continuous: bool = False) -> Array:
+        """The interpolant at `within(shares)`, each interval taking its own side of an edge: (..., K, len(shares))."""
+        series = self.series(values, continuous)
+        return series @ basis(shares, series.shape[-1]).T
+
+    def differentiate(self, values: Array) -> Array:
+        pieces = self.by_interval(values)
+        # Without its offset, a large steady value leaves no rounding error behind.
+        return ((pieces - _starts(pieces)) @ self.rule.rates[:, 1:].T / self.widths[:, None]).reshape(values.shape)
+
+    def differentiate_transposed(self, values: Array) -> Array:
+        spread = self.by_interval(values) / self.widths[:, None] @ self.rule.rates
+        spread[..., -1] += np.roll(spread[..., 0], -1, axis=-1)
+        return spread[..., 1:].reshape(values.shape)
+
+    def rate_entries(self) -> Entries:
+        interval, node, other = np.indices((self.widths.size, self.degree, self.degree + 1)).reshape(3, -1)
+        first = interval * self.degree
+        return first + node, (first + other - 1) % self.N, self.rule.rates[node, other] / self.widths[interval]
+
+    def integrate(self, values: Array) -> Array:
+        pieces = self.by_interval(values) @ self.rule.integrals.T * self.widths[:, None]
+        return (pieces + np.cumsum(pieces[..., -1:], axis=-2) - pieces[..., -1:]).reshape(values.shape)
+
+    def integral_rows(self) -> Array:
+        return self.integrate(np.eye(self.N)).T
+
+    def interpolant(self, values: Array, continuous: bool = False, derivative: int = 0) -> Interpolant:
+        series = self.series(values, continuous)
+
+        def at(fractions: Array) -> Array:
+            interval, polynomials = self._basis_at(np.mod(fractions, 1.0), series.shape[-1], derivative)
+            return np.einsum("...mk,mk->...m", series[..., interval, :], polynomials)
+
+        return at
+
+    def _basis_at(self, fractions: Array, count: int, derivative: int) -> tuple[Indices, Array]:
+        interval = self.interval_of(fractions)
+        widths = self.widths[interval]
+        polynomials = basis((fractions - self.edges[interval]) / widths, count, derivative)
+        return interval, polynomials / widths[:, None] ** derivative
+
+    def interpolate_linearly(self, values: Array, fractions: Array) -> Array:
+        """Level from the start of each interval to its first node, so that a jump at an edge stays one."""
+        fractions = np.mod(fractions, 1.0)
+        after = np.minimum(np.searchsorted(self.fractions, fractions, side="right"), self.N - 1)
+        before = after - (after % self.degree > 0)
+        gaps = np.where(after > before, self.fractions[after] - self.fractions[before], np.inf)
+        shares = (fractions - self.fractions[before]) / gaps
+        return values[..., before] + shares * (values[..., after] - values[..., before])
+
+    def point_weights(self, fraction: float, continuous: bool, derivative: int) -> Array:
+        """At an edge a control has the value that follows it, and at s = 1 the one that ends there."""
+        if not np.isfinite(fraction):
+            return np.full(self.N, np.nan)
+        nearest = self.edges[np.abs(self.edges - fraction).argmin()]
+        fraction = nearest if abs(nearest - fraction) < NUDGE else fraction % 1
+        to_series = self.rule.state_to_series if continuous else self.rule.to_series
+        (interval,), polynomials = self._basis_at(np.array([fraction]), len(to_series), derivative)
+        nodes = ((interval + 1) * self.degree + np.arange(-len(to_series), 0)) % self.N
+        return np.bincount(nodes, polynomials[0] @ to_series, self.N) * self.N / self.weights
+
+    def tails(self, values: Array) -> Array:
+        """The top Legendre coefficient in each interval, times its width: what it could add to an integral.
+
+        Symmetry can empty the top one, so a tenth of the one below counts too. Shape (..., K).
+        """
+        top = np.abs(self.series(values)[..., -2:])
+        return np.maximum(top[..., 1], top[..., 0] / 10 * (self.degree > 3)) * self.widths
+
+    def tail(self, values: Array) -> Array:
+        return self.tails(values).max(axis=-1)
+
+    def between(self, per_node: int) -> Array:
+        count = per_node * self.degree
+        return self.inside(np.linspace(0, 1, count) if per_node > 1 else (np.arange(count) + 0.5) / count).ravel()
+
+    def with_about(self, count: int) -> ArcMesh:
+        return self.divided(np.full(self.widths.size, count / self.N))
+
+    def ripple_entries(self) -> Entries:
+        top, (row, column) = self.rule.to_series[-1], np.tril_indices(self.degree)
+        firsts = np.arange(0, self.N, self.degree)[:, None]
+        values = _RIPPLE_WEIGHT * self.N * np.outer(self.widths**2, top[row] * top[column])
+        return (firsts + row).ravel(), (firsts + column).ravel(), values.ravel()
+
+    def divided(self, parts: Array, breaks: Array | None = None, kinds: Array | None = None) -> ArcMesh:
+        """A mesh without holds, with about `parts[k]` intervals in the place of interval k.
+
+        `breaks` inside (0, 1) and their `kinds` replace the present ones. Each arc gets a whole number of
+        intervals, which share what it is owed equally, so a break that has moved leaves no sliver behind.
+        """
+        if breaks is None or kinds is None:
+            inner = np.flatnonzero(self.kinds[1:-1]) + 1
+            breaks, kinds = self.edges[inner], self.kinds[inner]
+        ends = np.concatenate([[0.0], breaks, [1.0]])
+        owed = np.append(0.0, np.cumsum(np.minimum(parts, self.widths / NARROWEST / 2)))
+        marks = np.interp(ends, self.edges, owed)
+        counts = np.maximum(np.ceil(np.diff(marks) - _SLACK_IN_COUNT), 1).astype(int)
+        firsts = np.append(0, np.cumsum(counts))
+        edges = np.interp(np.interp(np.arange(firsts[-1] + 1), firsts, marks), owed, self.edges)
+        edges[firsts] = ends
+        all_kinds = np.full(edges.size, Edge.PLAIN)
+        all_kinds[firsts] = [Edge.KNOWN, *kinds, Edge.KNOWN]
+        return ArcMesh(edges, all_kinds, self.degree)
+
+    def with_edges(self, added: Array) -> ArcMesh:
+        """This mesh without holds, and with plain edges `added` where there is room for them."""
+        added = np.unique(added)
+        interval = self.interval_of(added)
+        room = np.minimum(added - self.edges[interval], self.edges[interval + 1] - added)
+        added = added[(room > NARROWEST) & (np.diff(added, prepend=-1.0) > NARROWEST)]
+        places = np.searchsorted(self.edges, added)
+        return ArcMesh(np.insert(self.edges, places, added), np.insert(self.kinds, places, Edge.PLAIN), self.degree)
+
+    def moved(self, which: Mask, to: Array) -> ArcMesh:
+        """The same intervals and holds, stretched evenly so that the edges `which`, 0 and 1 among them, go `to`."""
+        return replace(self, edges=np.interp(self.edges, self.edges[which], to))
+
+    def resolving(self, function: Callable[[Array], Array], landmarks: Array, miss: float, most: int) -> ArcMesh:
+        """Halves intervals until the interpolant of each row of `function` is near it, up to about `most` nodes.
+
+        Near means: width * largest error <= miss * mean |row|, between the nodes and at the `landmarks`.
+        """
+        mesh = self
+        for _ in range(_MOST_HALVINGS):
+            probes = np.concatenate([mesh.between(2), landmarks])
+            values, wanted = (np.where(np.isfinite(f), f, 0.0) for f in map(function, (mesh.readings, probes)))
+            sizes = mesh.mean(np.abs(values))[:, None] + np.finfo(float).tiny
+            errors = (np.abs(mesh.interpolant(values)(probes) - wanted) / sizes).max(axis=0, initial=0)
+            interval = mesh.interval_of(probes)
+            coarse = np.unique(interval[errors * mesh.widths[interval] > miss])
+            if not coarse.size or mesh.N + coarse.size * mesh.degree > most:
+                break
+            mesh = mesh.with_edges(mesh.edges[coarse] + mesh.widths[coarse] / 2)
+        return mesh
+
+
+def _starts(pieces: Array) -> Array:
+    """The value at the start of each interval, shape (..., K, 1)."""
+    ends = pieces[..., -1:]
+    return np.concatenate([ends[..., -1:, :], ends[..., :-1, :]], axis=-2)
