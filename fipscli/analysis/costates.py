@@ -10,7 +10,6 @@ from fipscli.analysis import NotChecked
 from fipscli.analysis.linearisation import arguments_along
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import interpolate, nodes
 from fipscli.nlp.point import Multipliers
 from fipscli.nlp.solution import Solution
 
@@ -24,16 +23,18 @@ def _multipliers(solution: Solution) -> Multipliers:
 def costate_columns(solution: Solution) -> dict[str, Array]:
     """At the nodes."""
     known, grid, model = _multipliers(solution), solution.nlp.grid, solution.nlp.model
-    problem, states = grid.problem, model.state_count
+    problem, values = grid.problem, solution.smooth_values if grid.mesh.is_local else solution.values
     columns = {"t": grid.fractions * solution.period}
     columns |= {f"costate_{s.name}": row * solution.period for s, row in zip(problem.states, known.path, strict=False)}
-    columns |= {f"multiplier_{number}": row for number, row in enumerate(known.path[states:], 1)}
+    columns |= {
+        f"multiplier_{number}": row for number, row in enumerate(known.path[model.structure.constraint_rows], 1)
+    }
     for index, variable in enumerate(problem.variables):
         for side, sign, bounds in (("min", -1, grid.lower), ("max", 1, grid.upper)):
             if np.isfinite(bounds[index]).any():
                 columns[f"multiplier_{side}_{variable.name}"] = np.maximum(sign * known.bounds[index], 0)
-    path, means = solution.values[1 : 1 + model.path_count], solution.values[1 + model.path_count :]
-    return columns | {"hamiltonian": solution.values[0] + (known.path * path).sum(axis=0) + known.means @ means}
+    path, means = values[1 : 1 + model.path_count], values[1 + model.path_count :]
+    return columns | {"hamiltonian": values[0] + (known.path * path).sum(axis=0) + known.means @ means}
 
 
 def optimality_residuals(trajectory: Trajectory) -> tuple[float, float]:
@@ -43,14 +44,18 @@ def optimality_residuals(trajectory: Trajectory) -> tuple[float, float]:
     """
     solution = trajectory.solution
     known, model, N = _multipliers(solution), solution.nlp.model, solution.N
-    midpoints = nodes(N) + 0.5 / N
-    path = interpolate(known.path, midpoints)
+    mesh, midpoints = solution.mesh, solution.mesh.between(1)
+    densities = np.concatenate([known.bounds, known.path])
+    on_states = ~model.involves_controls
+    on_states[model.variable_count : model.variable_count + model.state_count] = False
+    densities[on_states] = mesh.without_impulses(densities[on_states])
+    bounds, path = np.split(mesh.interpolant(densities)(midpoints), [model.variable_count])
     weights = np.concatenate([np.ones((1, N)), path, np.repeat(known.means[:, None], N, axis=1)])
     at = arguments_along(trajectory, midpoints)
     slopes, (functions, unknowns) = model.derivatives(at, np.zeros(len(weights)))[0], model.first
     residuals = np.zeros((model.variable_count + model.scalar_count, N))
     np.add.at(residuals, unknowns, weights[functions] * slopes)
-    residuals = residuals[: model.variable_count] + interpolate(known.bounds, midpoints)
-    residuals[: model.state_count] += interpolate(known.path[: model.state_count], midpoints, derivative=1)
-    scaled = np.sqrt((residuals**2).mean(axis=1)) * trajectory.sizes / solution.nlp.scaling.objective
+    residuals = residuals[: model.variable_count] + bounds
+    residuals[: model.state_count] += mesh.interpolant(known.path[: model.state_count], derivative=1)(midpoints)
+    scaled = np.sqrt(mesh.mean(residuals**2)) * trajectory.sizes / solution.nlp.scaling.objective
     return float(scaled[: model.state_count].max()), float(scaled[model.state_count :].max(initial=0))

@@ -6,10 +6,12 @@ import numpy as np
 from scipy.linalg import expm
 
 from fipscli.analysis import NotChecked
-from fipscli.analysis.linearisation import state_jacobians
+from fipscli.analysis.linearisation import arguments_along, linearised, state_jacobians
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
 from fipscli.fourier.interpolation import nodes
+from fipscli.mesh.arcs import NUDGE, ArcMesh, Edge
+from fipscli.search.arcs.sides import sides_of
 
 _GAUSS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
 _NEAR, _FAR = 0.25 + np.sqrt(3) / 6, 0.25 - np.sqrt(3) / 6
@@ -39,25 +41,53 @@ def floquet(trajectory: Trajectory) -> Floquet:
 def _is_free_running(trajectory: Trajectory) -> bool:
     """Whether the states move although nothing drives them in time."""
     model, problem = trajectory.solution.nlp.model, trajectory.problem
-    moves = np.ptp(trajectory.point.variables, axis=1) > 1e-6 * trajectory.sizes
-    is_dae = sum(not row.is_inequality for row in model.rows[: model.path_count]) == model.variable_count
+    moves = (np.ptp(trajectory.point.variables, axis=1) > 1e-6 * trajectory.sizes)[: model.helpers.start]
+    is_dae = not model.structure.has_freedom
     is_forced = any(part.name == "t" for part in problem.names.reachable([f.expr for f in problem.dynamics]))
     return bool(moves[: model.state_count].any() and (is_dae or not moves[model.state_count :].any())) and not is_forced
 
 
 def _monodromy(trajectory: Trajectory) -> Array:
     """By a fourth-order Magnus method without commutators (Blanes and Moan, 2006), which stiffness does not upset."""
-    model, N = trajectory.solution.nlp.model, trajectory.point.N
-    probes = state_jacobians(trajectory, nodes(min(N, 200)))
-    if model.has_linear_rows and (probes == probes[0]).all():
+    model, mesh = trajectory.solution.nlp.model, trajectory.point.mesh
+    probes = state_jacobians(trajectory, mesh.between(1) if mesh.is_local else nodes(min(mesh.N, 200)))
+    if model.has_linear_rows and not model.lifts and (probes == probes[0]).all():
         return expm(probes[0])
-    steps = max(min(6 * N, 2000), N)
-    monodromy = np.eye(model.state_count)
-    batches = 1 + steps * len(model.outputs) * (model.variable_count + model.scalar_count) // _ENTRIES_AT_ONCE
-    for starts in np.array_split(nodes(steps), batches):
-        early, late = (state_jacobians(trajectory, starts + point / steps) / steps for point in _GAUSS)
+    count = max(min(6 * mesh.N, 2000), mesh.N)
+    ends = (
+        np.union1d(mesh.segments(count), mesh.between(3)) if mesh.is_local and mesh.N < 2000 else mesh.segments(count)
+    )
+    monodromy, saltations = np.eye(model.state_count), _saltations(trajectory)
+    batches = 1 + ends.size * len(model.outputs) * (model.variable_count + model.scalar_count) // _ENTRIES_AT_ONCE
+    for steps in np.array_split(np.arange(ends.size - 1), batches):
+        lengths = ends[steps + 1] - ends[steps]
+        early, late = (state_jacobians(trajectory, ends[steps] + x * lengths) * lengths[:, None, None] for x in _GAUSS)
         if not np.isfinite(early + late).all():
             raise NotChecked("the dynamics have no derivative somewhere along the solution")
-        for factor in expm(_FAR * early + _NEAR * late) @ expm(_NEAR * early + _FAR * late):
+        factors = expm(_FAR * early + _NEAR * late) @ expm(_NEAR * early + _FAR * late)
+        for end, factor in zip(ends[steps + 1], factors, strict=True):
             monodromy = factor @ monodromy
+            monodromy = saltations[end] @ monodromy if end in saltations else monodromy
     return monodromy
+
+
+def _saltations(trajectory: Trajectory) -> dict[float, Array]:
+    """At each fraction where the states reach a jump of the dynamics: I + (F+ - F-) G / a'.
+
+    A disturbed cycle gets there sooner or later. G is the gradient of the switch's argument a, and a' its rate.
+    """
+    solution, mesh, model = trajectory.solution, trajectory.point.mesh, trajectory.solution.nlp.model
+    if not (model.lifts and isinstance(mesh, ArcMesh)):
+        return {}
+    found, states, variables = {}, model.state_count, trajectory.point.variables
+    sides = sides_of(solution, trajectory.point.at(mesh.edges[:-1] + mesh.widths / 2))
+    for index, lift in enumerate(model.lifts):
+        arrives = (sides[index] != 0) & (sides[index] != np.roll(sides[index], -1)) & (mesh.kinds[1:] != Edge.KNOWN)
+        for edge in mesh.edges[1:][arrives] if lift.sign is not None else ():
+            around = np.mod(edge + np.array([-NUDGE, NUDGE]), 1)
+            rates = model.values(arguments_along(trajectory, around))[1 : 1 + states] / trajectory.sizes[:states, None]
+            speed = mesh.interpolant(variables[lift.above] - variables[lift.below], derivative=1)(around[:1])
+            normal = linearised(trajectory, around[:1])[2][0, index]
+            if normal.any():
+                found[edge] = np.eye(states) + np.outer(rates[:, 1] - rates[:, 0], normal) / speed
+    return found

@@ -6,6 +6,9 @@ from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
 from fipscli.model.functions import Arguments
 from fipscli.nlp.grid import Samples
+from fipscli.search.arcs.sides import sides_of
+
+_TIME_STEP = 1e-7  # of the period, for the rate at which a switching surface turns
 
 
 def arguments_along(trajectory: Trajectory, fractions: Array, variables: Array | None = None) -> Arguments:
@@ -15,18 +18,47 @@ def arguments_along(trajectory: Trajectory, fractions: Array, variables: Array |
 
 
 def state_jacobians(trajectory: Trajectory, fractions: Array) -> Array:
-    """d(T f)/dx under fixed controls, shape (M, states, states), with each state in units of its size.
+    """A = d(T f)/dx under fixed controls, shape (M, states, states), with each state in units of its size.
 
-    Where equalities along the path determine all the controls, as in a DAE, the controls follow the states.
+    While the cycle slides along switches with the normals G, their signs, which act through B, keep it there:
+    A becomes A - B (G B)^-1 (G A + G').
     """
-    model = trajectory.solution.nlp.model
-    states, count = model.state_count, model.variable_count
-    blocks = (
-        model.jacobians(arguments_along(trajectory, fractions))[:, 1 : 1 + model.path_count, :count] * trajectory.sizes
-    )
-    jacobians = blocks[:, :states, :states]
-    algebraic = [index for index in range(states, model.path_count) if not model.rows[index].is_inequality]
-    if algebraic and len(algebraic) == count - states:
-        response = np.linalg.pinv(blocks[:, algebraic, states:]) @ blocks[:, algebraic, :states]
-        jacobians = jacobians - blocks[:, :states, states:] @ response
-    return jacobians / trajectory.sizes[:states, None]
+    jacobians, pushes, normals = linearised(trajectory, fractions)
+    if not pushes.any():
+        return jacobians
+    normals = normals * pushes.any(axis=1)[:, :, None]
+    turning = (
+        linearised(trajectory, fractions + _TIME_STEP)[2] * normals.any(axis=2)[:, :, None] - normals
+    ) / _TIME_STEP
+    return jacobians - pushes @ np.linalg.pinv(normals @ pushes) @ (normals @ jacobians + turning)
+
+
+def linearised(trajectory: Trajectory, fractions: Array) -> tuple[Array, Array, Array]:
+    """A (M, states, states); B (M, states, lifts), which is 0 unless the lift slides; and G (M, lifts, states).
+
+    The helpers of a switch follow the states. So do the controls, where equalities along the path determine them
+    all, as in a DAE.
+    """
+    model, sizes = trajectory.solution.nlp.model, trajectory.sizes
+    states, count, at = model.state_count, model.variable_count, arguments_along(trajectory, fractions)
+    blocks = model.jacobians(at)[:, 1 : 1 + model.path_count, :count] * sizes
+    blocks[:, :states] /= sizes[:states, None]
+    algebraic = [index for index in model.structure.constraint_rows if not model.rows[index].is_inequality]
+    follows = np.zeros((fractions.size, count), dtype=bool)
+    if len(algebraic) == len(trajectory.problem.controls):
+        follows[:, states : model.helpers.start] = True
+    else:
+        algebraic = []
+    lift_rows = list(range(model.structure.constraint_rows.stop, model.path_count))
+    pushes, parts = np.zeros((fractions.size, states, len(lift_rows))), np.zeros((len(lift_rows), count))
+    for index, (lift, sides) in enumerate(zip(model.lifts, sides_of(trajectory.solution, at.variables), strict=True)):
+        follows[:, lift.above], follows[:, lift.below] = sides > 0, sides < 0
+        parts[index, [lift.above, lift.below]] = sizes[lift.above], -sizes[lift.below]
+        if lift.sign is not None:
+            follows[:, lift.sign] = sides == 0
+            pushes[:, :, index] = blocks[:, :states, lift.sign] * (sides == 0)[:, None]
+    response = np.eye(count, states)
+    if rows := algebraic + lift_rows:
+        ties = blocks[:, rows] / trajectory.solution.nlp.scaling.rows[rows, None]
+        response = response - np.linalg.pinv(ties * follows[:, None]) @ ties[:, :, :states]
+    return blocks[:, :states] @ response, pushes, (blocks[:, lift_rows] + parts) @ response

@@ -53,7 +53,8 @@ def _resolution(task: Task, refined: Refined) -> Iterator[Notice]:
     solution = refined.solution
     if refined.is_resolved:
         return
-    evidence = f"the top Fourier modes are {relative_tail(solution):.0e} of the solution"
+    top = "Legendre coefficients" if solution.mesh.is_local else "Fourier modes"
+    evidence = f"the top {top} are {relative_tail(solution):.0e} of the solution"
     if refined.errors is not None and task.model.has_objective:
         evidence = f"the objective is good to about {refined.errors[0]:.0e}, and {evidence}"
     remedy = "Raise -N or leave it out" if task.settings.N else "Raise --max-N"

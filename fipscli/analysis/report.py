@@ -11,6 +11,7 @@ import numpy as np
 from fipscli import __version__
 from fipscli.analysis.checks import Findings
 from fipscli.analysis.defects import adfe, periodicity_gaps
+from fipscli.analysis.schedule import Schedule, schedule_of
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
 from fipscli.problem.errors import Notice
@@ -31,6 +32,7 @@ class Report:
     adfe: Array
     costates: dict[str, Array] | None
     has_check_warnings: bool
+    schedule: Schedule | None
 
 
 def build_report(
@@ -49,6 +51,8 @@ def build_report(
     searcher = (*refined.coarser, solution)[0].solver
     solver = task.settings.solver if task.settings.solver in task.iterations else searcher
     errors = [None] * (1 + len(problem.names.free)) if refined.errors is None else refined.errors
+    schedule = schedule_of(solution, task.smooth_knots) if solution.mesh.is_local else None
+    is_smooth = solution.is_solved and not refined.roughness
     fields = {
         "format": FORMAT,
         "name": problem.name,
@@ -62,6 +66,8 @@ def build_report(
         "objective_error": errors[0] if has_objective else None,
         "period": solution.period,
         "N": solution.N,
+        "mesh": solution.mesh.kind,
+        "switches": schedule.switches if schedule else [] if is_smooth else None,
         "parameters": {name: evaluate[name] for name in problem.parameters if name != "period"},
         "free_scalar_errors": dict(zip(problem.names.free, errors[1:], strict=True)),
         "advance": dict(zip(names, solution.nlp.grid.advance(solution.point.scalars), strict=True)),
@@ -81,12 +87,12 @@ def build_report(
         "seconds": seconds,
     }
     published = strict(fields) | {"provenance": _provenance(problem, task.settings)}
-    return Report(published, trajectory, defects, found.costates, bool(found.notices))
+    return Report(published, trajectory, defects, found.costates, bool(found.notices), schedule)
 
 
 def without_solution(problem: Problem, settings: Settings, status: str, message: str) -> dict[str, Any]:
     """The fields of a point of a sweep for which no solver gave anything back."""
-    numbers = ("objective", "objective_error", "period", "N", "solver", "adfe_max")
+    numbers = ("objective", "objective_error", "period", "N", "mesh", "switches", "solver", "adfe_max")
     return {
         **{"format": FORMAT, "name": problem.name, "status": status, "message": message},
         **dict.fromkeys((*numbers, "steady_state", "floquet", "sensitivities")),

@@ -1,7 +1,7 @@
 """How the optimum changes with each constant: the derivative of the Lagrangian at the solution, with no further solve.
 
 That derivative is a central difference, which follows a constant wherever it goes: into other
-constants, bounds, initial values, and the times at which the forcing jumps.
+constants, bounds, initial values, and the times at which the forcing jumps. On arcs the known breaks move with it.
 """
 
 import math
@@ -11,6 +11,7 @@ import numpy as np
 from fipscli.analysis import NotChecked
 from fipscli.arrays import Array, largest
 from fipscli.nlp.grid import Grid
+from fipscli.nlp.landmarks import fitted_to
 from fipscli.nlp.solution import Solution
 
 _STEP, _MOST_PARAMETERS = 1e-5, 300
@@ -62,8 +63,11 @@ def _change(solution: Solution, name: str, value: float, centre: Array) -> Array
 def _terms(solution: Solution, name: str, value: float) -> Array:
     """The objective's integrand, the rows and the binding bounds of the scaled NLP, with one constant changed."""
     old, z = solution.nlp, solution.iterate.z
-    grid = Grid(old.grid.problem.with_values({name: value}), old.model, old.mesh)
-    nlp = old.on(grid)
+    problem = old.grid.problem.with_values({name: value})
+    mesh = fitted_to(old.mesh, problem, old.model, solution.point.scalars)
+    if mesh is None:
+        return np.full(old.N + old.row_count + old.size, np.nan)
+    nlp = old.on(Grid(problem, old.model, mesh))
     integrand = nlp.functions(z)[0] * nlp.mesh.weights / old.scaling.objective
     assert solution.iterate.bounds is not None
     return np.concatenate([integrand, nlp.evaluate(z)[1], np.where(solution.iterate.bounds > 0, nlp.upper, nlp.lower)])

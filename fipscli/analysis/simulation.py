@@ -9,10 +9,11 @@ import warnings
 import numpy as np
 
 from fipscli.analysis import NotChecked
-from fipscli.analysis.linearisation import state_jacobians
+from fipscli.analysis.linearisation import arguments_along, state_jacobians
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
 from fipscli.fourier.interpolation import nodes
+from fipscli.mesh.arcs import NUDGE
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS, _NODES_PER_SEGMENT = 8, 4000, 8
 _MOST_EVALUATIONS = 20_000
@@ -23,37 +24,51 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
     """The largest miss at the middle or end of a segment, relative to the size of its state."""
     from scipy.integrate import solve_ivp
 
-    problem, N = trajectory.problem, trajectory.point.N
-    states = len(problem.states)
+    mesh, states = trajectory.point.mesh, len(trajectory.problem.states)
     sizes = trajectory.sizes[:states, None]
-    rates = np.linalg.eigvals(np.nan_to_num(state_jacobians(trajectory, nodes(min(N, 64))))).real
-    count = int(np.clip(max(N / _NODES_PER_SEGMENT, rates.max()), _FEWEST_SEGMENTS, _MOST_SEGMENTS))
-    starts, controls, evaluations = nodes(count), _Controls(trajectory, count), 0
+    rates = np.linalg.eigvals(np.nan_to_num(state_jacobians(trajectory, nodes(min(mesh.N, 64)) + NUDGE))).real
+    wanted = max(0 if mesh.is_local else mesh.N / _NODES_PER_SEGMENT, rates.max())
+    ends = mesh.segments(int(np.clip(wanted, _FEWEST_SEGMENTS, _MOST_SEGMENTS)))
+    lengths, count, evaluations = np.diff(ends), ends.size - 1, 0
+    table = None if mesh.is_local else _Controls(trajectory, count)
+
+    def reached(progress: float) -> Array:
+        return np.clip(ends[:-1] + progress * lengths, ends[:-1] + NUDGE, ends[1:] - NUDGE)
 
     def derivative(progress: float, scaled: Array) -> Array:
         nonlocal evaluations
         if (evaluations := evaluations + 1) > _MOST_EVALUATIONS * min(1, 200 / count) + 1500:
             raise NotChecked("the integration needs too many steps")
-        variables = np.concatenate([scaled.reshape(count, states).T * sizes, controls(progress)])
-        evaluate = trajectory.evaluator(starts + progress / count, variables)
-        slopes = np.empty((states, count))
-        for index, formula in enumerate(problem.dynamics):
-            slopes[index] = evaluate(formula.expr)
+        controls = table(progress) if table else trajectory.variables(reached(progress))[states:]
+        slopes = _rates(
+            trajectory, reached(progress), np.concatenate([scaled.reshape(count, states).T * sizes, controls])
+        )
         if not np.isfinite(slopes).all():
             raise NotChecked("the dynamics are undefined just off the solution")
-        return (slopes / sizes).T.ravel() * (trajectory.period / count)
+        return (slopes / sizes * lengths).T.ravel()
 
     def expected(progress: float) -> Array:
-        return (trajectory.variables(starts + progress / count)[:states] / sizes).T.ravel()
+        return (trajectory.variables(reached(progress))[:states] / sizes).T.ravel()
 
     tolerance = 1e-9 if is_smooth else 1e-5
     stiff = {"method": "LSODA", "lband": states - 1, "uband": states - 1}
-    method = stiff if -rates.min() / count > _STIFF_BEYOND else {"method": "DOP853" if is_smooth else "RK23"}
+    method = stiff if -rates.min() * lengths.max() > _STIFF_BEYOND else {"method": "DOP853" if is_smooth else "RK23"}
     with warnings.catch_warnings(action="ignore"):
         run = solve_ivp(derivative, (0, 1), expected(0), t_eval=(0.5, 1), rtol=tolerance, atol=tolerance, **method)
     if not run.success:
         raise NotChecked(f"the integrator gave up: {run.message}")
-    return max(largest(reached - expected(progress)) for progress, reached in zip(run.t, run.y.T, strict=True))
+    return max(largest(found - expected(progress)) for progress, found in zip(run.t, run.y.T, strict=True))
+
+
+def _rates(trajectory: Trajectory, fractions: Array, variables: Array) -> Array:
+    """T f, shape (states, M). An integrator would chatter on a jump, so there the sign is taken from the solution."""
+    model = trajectory.solution.nlp.model
+    if any(lift.sign is not None for lift in model.lifts):
+        return model.values(arguments_along(trajectory, fractions, variables))[1 : 1 + model.state_count]
+    evaluate, slopes = trajectory.evaluator(fractions, variables), np.empty((model.state_count, fractions.size))
+    for index, formula in enumerate(trajectory.problem.dynamics):
+        slopes[index] = evaluate(formula.expr)
+    return slopes * trajectory.period
 
 
 class _Controls:

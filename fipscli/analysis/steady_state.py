@@ -34,11 +34,10 @@ def best_steady_state(given: Task, near: Point | None = None) -> Solution:
 
 def _search(task: Task, near: Point | None) -> Solution:
     first, random = first_point(task, even_mesh(1)), np.random.default_rng(0)
-    starts = [
-        first,
-        replace(first, variables=-first.variables),
-        *([replace(near, advance=task.grid(first.mesh).advance(near.scalars))] if near else []),
-    ]
+    starts = [first, replace(first, variables=-first.variables)]
+    if near:
+        advance = task.grid(first.mesh).advance(near.scalars)
+        starts.append(Point(near.mesh, near.variables[: len(first.variables)], near.scalars, advance))
     best: Solution | None = None
     for index in range(len(starts) + _RANDOM_STARTS):
         start = starts[index] if index < len(starts) else random_point(task, first, random, cycles=1)

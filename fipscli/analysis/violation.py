@@ -4,22 +4,21 @@ import numpy as np
 
 from fipscli.analysis.linearisation import arguments_along
 from fipscli.analysis.trajectory import Trajectory
-from fipscli.fourier.interpolation import nodes
 
 
 def constraint_violation(trajectory: Trajectory) -> tuple[float, str]:
     """The largest violation, relative to the size of its constraint, and what is violated."""
     nlp, problem = trajectory.solution.nlp, trajectory.problem
     model, states = nlp.model, nlp.model.state_count
-    fractions = nodes(nlp.N * (8 if nlp.N < 500 else 3))
+    fractions = nlp.mesh.between(8 if nlp.N < 500 else 3)
     variables = trajectory.variables(fractions)
     variables[:states] = trajectory.unclipped(fractions)[:states]
     at = arguments_along(trajectory, fractions, variables)
     lower, upper = trajectory.bounds(fractions)
     outside = np.maximum(lower - variables, variables - upper).max(axis=1) / trajectory.sizes
     found = [(0.0, "")]
-    found += [(float(excess), f"a bound of {v.name}") for v, excess in zip(problem.variables, outside, strict=True)]
-    between, means = model.values(at)[1:], trajectory.solution.values[1:].mean(axis=1)
+    found += [(float(excess), f"a bound of {v.name}") for v, excess in zip(problem.variables, outside, strict=False)]
+    between, means = model.values(at)[1:], nlp.mesh.mean(trajectory.solution.values[1:])
     for index, row in list(enumerate(model.rows))[states:]:
         values = between[index] if index < model.path_count else means[index]
         excess = np.nanmax(values if row.is_inequality else np.abs(values))

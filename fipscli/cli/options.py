@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from fipscli.problem.errors import InputError, quoted
-from fipscli.problem.settings import FORMULATIONS, SOLVERS
+from fipscli.problem.settings import FORMULATIONS, MESHES, SOLVERS
 
 if TYPE_CHECKING:
     from fipscli.problem.problem import Problem
@@ -25,8 +25,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON i
 _SOLVE_OPTIONS = (
     file_argument,
     set_option,
-    click.option("-N", "N", metavar="NODES|auto", help="The grid. Default: refine until --tol is met."),
-    click.option("--max-N", "--max-n", "max_N", type=int, help="The finest grid that -N auto may use."),
+    click.option("--mesh", type=click.Choice(MESHES, case_sensitive=False), help="Default auto: arcs unless smooth."),
+    click.option("-N", "N", metavar="NODES|auto", help="This Fourier grid. Default: refine until --tol is met."),
+    click.option("--max-N", "--max-n", "max_N", type=int, help="The most nodes that refining may use."),
     click.option("--tol", type=float, help="Relative accuracy of the objective and free scalars. Default 1e-8."),
     click.option("--solver", type=click.Choice(SOLVERS, case_sensitive=False), help="Default auto."),
     click.option("--formulation", type=click.Choice(FORMULATIONS, case_sensitive=False), help="Default periodic."),

@@ -106,29 +106,23 @@ class ArcMesh(Mesh):
         """An edge belongs to the interval that it starts."""
         return np.clip(np.searchsorted(self.edges, fractions, side="right") - 1, 0, self.widths.size - 1)
 
-    def by_interval(self, values: Array) -> Array:
-        """Shape (..., K, degree)."""
-        return values.reshape(*values.shape[:-1], self.widths.size, self.degree)
+    def by_piece(self, values: Array) -> Array:
+        return values.reshape(*values.shape[:-1], self.widths.size, values.shape[-1] // self.widths.size)
 
     def series(self, values: Array, continuous: bool = False) -> Array:
         """Legendre coefficients in each interval, shape (..., K, degree), or degree + 1 if `continuous`."""
-        pieces = self.by_interval(values)
+        pieces = self.by_piece(values)
         if not continuous:
             return pieces @ self.rule.to_series.T
         return np.concatenate([_starts(pieces), pieces], axis=-1) @ self.rule.state_to_series.T
 
-    def at_shares(self, values: Array, shares: Array, continuous: bool = False) -> Array:
-        """The interpolant at `within(shares)`, each interval taking its own side of an edge: (..., K, len(shares))."""
-        series = self.series(values, continuous)
-        return series @ basis(shares, series.shape[-1]).T
-
     def differentiate(self, values: Array) -> Array:
-        pieces = self.by_interval(values)
+        pieces = self.by_piece(values)
         # Without its offset, a large steady value leaves no rounding error behind.
         return ((pieces - _starts(pieces)) @ self.rule.rates[:, 1:].T / self.widths[:, None]).reshape(values.shape)
 
     def differentiate_transposed(self, values: Array) -> Array:
-        spread = self.by_interval(values) / self.widths[:, None] @ self.rule.rates
+        spread = self.by_piece(values) / self.widths[:, None] @ self.rule.rates
         spread[..., -1] += np.roll(spread[..., 0], -1, axis=-1)
         return spread[..., 1:].reshape(values.shape)
 
@@ -138,7 +132,7 @@ class ArcMesh(Mesh):
         return first + node, (first + other - 1) % self.N, self.rule.rates[node, other] / self.widths[interval]
 
     def integrate(self, values: Array) -> Array:
-        pieces = self.by_interval(values) @ self.rule.integrals.T * self.widths[:, None]
+        pieces = self.by_piece(values) @ self.rule.integrals.T * self.widths[:, None]
         return (pieces + np.cumsum(pieces[..., -1:], axis=-2) - pieces[..., -1:]).reshape(values.shape)
 
     def integral_rows(self) -> Array:
@@ -179,13 +173,12 @@ class ArcMesh(Mesh):
         nodes = ((interval + 1) * self.degree + np.arange(-len(to_series), 0)) % self.N
         return np.bincount(nodes, polynomials[0] @ to_series, self.N) * self.N / self.weights
 
-    def tails(self, values: Array) -> Array:
-        """The top Legendre coefficient in each interval, times its width: what it could add to an integral.
+    def tails(self, values: Array, continuous: bool = False) -> Array:
+        """The top Legendre coefficient in each interval, shape (..., K).
 
-        Symmetry can empty the top one, so a tenth of the one below counts too. Shape (..., K).
+        Of what may jump it is taken times the interval's width, which is what it could add to an integral.
         """
-        top = np.abs(self.series(values)[..., -2:])
-        return np.maximum(top[..., 1], top[..., 0] / 10 * (self.degree > 3)) * self.widths
+        return np.abs(self.series(values, continuous)[..., -1]) * (1.0 if continuous else self.widths)
 
     def tail(self, values: Array) -> Array:
         return self.tails(values).max(axis=-1)
@@ -193,6 +186,16 @@ class ArcMesh(Mesh):
     def between(self, per_node: int) -> Array:
         count = per_node * self.degree
         return self.inside(np.linspace(0, 1, count) if per_node > 1 else (np.arange(count) + 0.5) / count).ravel()
+
+    def segments(self, count: int) -> Array:
+        firsts = np.append(0, np.cumsum(np.ceil(self.widths * count)))
+        return np.interp(np.arange(firsts[-1] + 1), firsts, self.edges)
+
+    def without_impulses(self, densities: Array) -> Array:
+        """An impulse lies on an edge, so each interval's last value is replaced by what its others lead to."""
+        pieces, top = self.by_piece(densities).copy(), self.rule.to_series[-1]
+        pieces[..., -1] -= pieces @ top / top[-1]
+        return pieces.reshape(densities.shape)
 
     def with_about(self, count: int) -> ArcMesh:
         return self.divided(np.full(self.widths.size, count / self.N))
@@ -231,6 +234,16 @@ class ArcMesh(Mesh):
         added = added[(room > NARROWEST) & (np.diff(added, prepend=-1.0) > NARROWEST)]
         places = np.searchsorted(self.edges, added)
         return ArcMesh(np.insert(self.edges, places, added), np.insert(self.kinds, places, Edge.PLAIN), self.degree)
+
+    def turned(self, fraction: float) -> ArcMesh:
+        """The same edges as seen from `fraction`, without breaks or holds."""
+        whole = ArcMesh(np.array([0.0, 1.0]), np.full(2, Edge.KNOWN), self.degree)
+        return whole.with_edges((self.edges - fraction) % 1) if fraction else self
+
+    def released(self, kept: tuple[int, ...]) -> ArcMesh:
+        """The same nodes with no break free, and nothing held but the variables `kept`."""
+        holds = None if self.holds is None else self.holds * np.isin(np.arange(len(self.holds)), kept)[:, None]
+        return replace(self, kinds=np.minimum(self.kinds, Edge.FOUND), holds=holds)
 
     def moved(self, which: Mask, to: Array) -> ArcMesh:
         """The same intervals and holds, stretched evenly so that the edges `which`, 0 and 1 among them, go `to`."""

@@ -88,6 +88,15 @@ class EvenMesh(Mesh):
     def between(self, per_node: int) -> Array:
         return interpolation.nodes(per_node * self.count) + (0.5 / self.count if per_node == 1 else 0.0)
 
+    def segments(self, count: int) -> Array:
+        return np.arange(count + 1) / count
+
+    def without_impulses(self, densities: Array) -> Array:
+        return densities
+
+    def by_piece(self, values: Array) -> Array:
+        return values[..., None, :]
+
     def with_about(self, count: int) -> Mesh:
         return even_mesh(count)
 
@@ -97,9 +106,12 @@ class EvenMesh(Mesh):
         values = _ZIGZAG_WEIGHT * np.repeat(_SQUARED_SECOND_DIFFERENCE, self.count)
         return np.maximum(own, other), np.minimum(own, other), values
 
-    def carry(self, values: Array, onto: Mesh, shift: float = 0.0, continuous: int = 0) -> Array:
+    def carry(self, values: Array, fractions: Array, continuous: int = 0) -> Array:
+        return self.interpolant(values)(fractions)
+
+    def carry_onto(self, values: Array, onto: Mesh, shift: float = 0.0, continuous: int = 0) -> Array:
         if not isinstance(onto, EvenMesh):
-            return self.interpolant(values)(onto.fractions + shift)
+            return self.carry(values, onto.fractions + shift)
         return interpolation.resample(interpolation.shift(values, shift) if shift else values, onto.count)
 
     def sample(self, signal: Callable[[Array], Array]) -> Array:

@@ -107,6 +107,18 @@ class Mesh(ABC):
         """About per_node * N rising fractions, which look closely wherever the nodes do."""
 
     @abstractmethod
+    def segments(self, count: int) -> Array:
+        """The ends, from 0 to 1, of stretches no longer than 1 / count, inside which nothing jumps."""
+
+    @abstractmethod
+    def without_impulses(self, densities: Array) -> Array:
+        """Multipliers with what stands for an impulse taken out, where the mesh can tell."""
+
+    @abstractmethod
+    def by_piece(self, values: Array) -> Array:
+        """Values at the nodes or at `between`, with an axis for the pieces that have one interpolant each."""
+
+    @abstractmethod
     def with_about(self, count: int) -> Mesh:
         """A mesh of this kind, with the same breaks and about `count` nodes."""
 
@@ -114,11 +126,14 @@ class Mesh(ABC):
     def ripple_entries(self) -> Entries:
         """The lower triangle of P, where u^T P u / 2 is a small cost on what varies from node to node."""
 
-    def carry(self, values: Array, onto: Mesh, shift: float = 0.0, continuous: int = 0) -> Array:
-        """The interpolant at the nodes of another mesh plus `shift`. The first `continuous` rows are states."""
-        fractions = onto.readings + shift
+    def carry(self, values: Array, fractions: Array, continuous: int = 0) -> Array:
+        """The interpolant of `values` (rows, N) at `fractions`. The first `continuous` rows are states."""
         parts = self.interpolant(values[:continuous], continuous=True), self.interpolant(values[continuous:])
         return np.concatenate([part(fractions) for part in parts])
+
+    def carry_onto(self, values: Array, onto: Mesh, shift: float = 0.0, continuous: int = 0) -> Array:
+        """The same at the nodes of another mesh plus `shift`."""
+        return self.carry(values, onto.readings + shift, continuous)
 
     def sample(self, signal: Callable[[Array], Array]) -> Array:
         """Nodal values that stand for a function of s which may jump."""

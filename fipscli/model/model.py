@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fipscli.arrays import Array
+from fipscli.arrays import Array, Mask
 from fipscli.model.derivatives import Differentiator
 from fipscli.model.functions import Arguments, Functions, call
 from fipscli.model.lambdify import Compiled, lambdify
@@ -76,6 +76,27 @@ class Model(Functions):
         """Of the givens, and then of the bounds."""
         exprs = [given.expr for given in self.givens] + [bound.expr for bound in self.structure.bounds]
         return Signals(self.structure.problem, exprs)
+
+    @property
+    def helpers(self) -> range:
+        return range(len(self.structure.problem.variables), self.variable_count)
+
+    @property
+    def spare_controls(self) -> int:
+        """How many more controls and helpers there are than equalities along the path."""
+        return self.variable_count - sum(not row.is_inequality for row in self.rows[: self.path_count])
+
+    @cached_property
+    def involves_controls(self) -> Mask:
+        """For each variable and then each path row, whether a control acts on it directly."""
+        found = np.zeros(self.variable_count + self.path_count, dtype=bool)
+        found[self.state_count : self.helpers.start] = True
+        functions, unknowns = self.first[:, self.first[1] < self.variable_count]
+        for row, lift in enumerate(self.lifts, 1 + self.structure.constraint_rows.stop):
+            found[[lift.above, lift.below, lift.sign or lift.above]] = found[unknowns[functions == row]].any()
+        for row in range(self.path_count):
+            found[self.variable_count + row] = found[unknowns[functions == row + 1]].any()
+        return found
 
     def jacobians(self, at: Arguments) -> Array:
         """The derivatives as dense blocks, shape (M, 1 + rows, unknowns)."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fipscli.model.graph import ZERO
 from fipscli.model.lowering import Lowering
 from fipscli.problem.expression import Expr, Formula, difference, named
-from fipscli.problem.problem import TIME, UNKNOWN, VARYING, Constraint, Problem
+from fipscli.problem.problem import TIME, UNKNOWN, VARIABLE, VARYING, Constraint, Problem
 
 
 @dataclass(frozen=True)
@@ -16,6 +16,7 @@ class Row:
     formula: Formula
     is_inequality: bool = False
     defines: int | None = None  # the scalar that this row gives its value
+    limit: tuple[str, str] = ("", "")  # what an inequality limits, and whether it is that thing's min or max
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,8 @@ class Structure:
             node = graph.sub(auxiliary.integrand, auxiliary.leaf)
             self._means.append(Row(node, auxiliary.formula, defines=self._scalar_index(auxiliary.leaf)))
         self.constraint_rows = range(len(problem.states), len(self._path))
+        equalities = sum(not self._path[row].is_inequality for row in self.constraint_rows)
+        self.has_freedom = len(problem.controls) > equalities  # and is not a plain ODE or DAE
         for lift in lowering.lifts.values():
             parts = graph.sub(lowering.variables[lift.above], lowering.variables[lift.below])
             self._path.append(Row(graph.sub(lift.argument, parts), lift.formula))
@@ -99,7 +102,14 @@ class Structure:
             node, rows = self.graph.sub(scope.lower(lesser), scope.lower(greater)), self._path
         else:
             node, rows = lowering.averaged.under_mean(excess), self._means
-        rows.append(Row(node, constraint.formula, not constraint.is_equality))
+        rows.append(Row(node, constraint.formula, not constraint.is_equality, limit=self._limit(constraint)))
+
+    def _limit(self, constraint: Constraint) -> tuple[str, str]:
+        for side, word in ((constraint.lesser, "max"), (constraint.greater, "min")):
+            if side.op == "name" and side.name in self._indices:
+                return side.name, word
+        is_upper = self.problem.names.traits(constraint.lesser) & VARIABLE
+        return " ".join(constraint.formula.text.split()), "max" if is_upper else "min"
 
     def _unknown_advances(self) -> dict[int, int]:
         """An advance that depends on unknowns gets a scalar of its own, which keeps the ramp linear."""

@@ -66,6 +66,10 @@ class Point:
         mesh = mesh or self.mesh
         return Point(mesh, periodic + self.ramps(mesh.fractions), self.scalars, self.advance)
 
+    def at(self, fractions: Array) -> Array:
+        """The variables at any fractions, shape (variables, M)."""
+        return self.mesh.carry(self.periodic_part(), fractions, continuous=self.advance.size) + self.ramps(fractions)
+
     def on(self, mesh: Mesh, is_smooth: bool = True, shift: float = 0.0) -> Point:
         """The trajectory from s = `shift` on, at the nodes of `mesh`.
 
@@ -75,7 +79,7 @@ class Point:
             return self
         states, known, size = self.advance.size, self.multipliers, len(self.variables)
         stacked = np.concatenate([self.periodic_part(), *((known.path, known.bounds) if known else ())])
-        moved = self.mesh.carry(stacked, mesh, shift, continuous=states)
+        moved = self.mesh.carry_onto(stacked, mesh, shift, continuous=states)
         if not is_smooth:
             rough = np.r_[states:size, size + states : len(stacked)]
             moved[rough] = self.mesh.interpolate_linearly(stacked[rough], mesh.readings + shift)

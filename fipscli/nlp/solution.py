@@ -109,6 +109,13 @@ class Solution:
         return self.nlp.functions(self.iterate.z)
 
     @cached_property
+    def smooth_values(self) -> Array:
+        """The same without the impulses that stand for a value at one time."""
+        if not self.nlp.model.structure.uses_at():
+            return self.values
+        return self.nlp.model.values(self.nlp.arguments(self.iterate.z)._replace(mesh=None))
+
+    @cached_property
     def tails(self) -> Array:
         """What the mesh leaves unresolved of each variable and then of each function, as shares of their sizes."""
         scaling, count = self.nlp.scaling, self.nlp.model.variable_count

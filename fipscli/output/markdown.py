@@ -50,7 +50,7 @@ def report_as_markdown(report: Report) -> str:
         model = report.trajectory.solution.nlp.model
         rows = [
             (f"multiplier_{i}", str(row.formula))
-            for i, row in enumerate(model.rows[model.state_count : model.path_count], 1)
+            for i, row in enumerate(model.rows[model.state_count : model.structure.constraint_rows.stop], 1)
         ]
         parts += ["## Path multipliers in costates.csv", markdown_table(("column", "belongs to"), rows)] if rows else []
     if len(fields["optima"]) > 1:

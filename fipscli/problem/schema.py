@@ -3,7 +3,7 @@
 from typing import Any
 
 from fipscli.problem.reader import CONTROL_KEYS, KEYS, PARAMETER_KEYS, STATE_KEYS
-from fipscli.problem.settings import FORMULATIONS, SOLVERS
+from fipscli.problem.settings import FORMULATIONS, MESHES, SOLVERS
 from fipscli.problem.table import INTERPOLATIONS
 from fipscli.problem.table_reader import TABLE_KEYS
 from fipscli.problem.timestamps import SECONDS_IN
@@ -57,6 +57,7 @@ def problem_schema() -> dict[str, Any]:
     )
     options = {
         "N": {"anyOf": [{"type": "integer", "minimum": 2}, {"const": "auto"}]},
+        "mesh": {"enum": MESHES},
         "solver": {"enum": SOLVERS},
         "formulation": {"enum": FORMULATIONS},
         "tol": _EXPRESSION,

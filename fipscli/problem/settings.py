@@ -9,8 +9,9 @@ from fipscli.problem.errors import InputError, Place, quoted, suggest
 
 SOLVERS = ("auto", "newton", "slsqp", "trust-constr", "ipopt")
 FORMULATIONS = ("periodic", "paper")
-FILE_OPTIONS = ("N", "solver", "formulation", "tol", "starts", "seed")
-_CHOICES = {"solver": SOLVERS, "formulation": FORMULATIONS}
+MESHES = ("auto", "fourier", "arcs")
+FILE_OPTIONS = ("N", "mesh", "solver", "formulation", "tol", "starts", "seed")
+_CHOICES = {"solver": SOLVERS, "formulation": FORMULATIONS, "mesh": MESHES}
 _WHOLE_FROM = {"N": 2, "max_N": 3, "starts": 1, "seed": 0, "samples": 2}
 _RANGES = {"tol": (1e-15, 0.5), "time_limit": (1e-9, math.inf)}
 
@@ -26,6 +27,7 @@ class Settings:
     seed: int = 0
     checks: bool = True
     time_limit: float | None = None
+    mesh: str = "auto"
 
 
 def choose_settings(options: Mapping[str, Any], **given: Any) -> Settings:
@@ -33,7 +35,17 @@ def choose_settings(options: Mapping[str, Any], **given: Any) -> Settings:
     if unknown := given.keys() - Settings.__match_args__:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     chosen = {name: read_setting(name, value) for name, value in given.items() if value is not None}
-    return Settings(**{**options, **chosen})
+    # An argument wins over an option that it cannot be combined with.
+    overruled = ("N", "formulation") if chosen.get("mesh") == "arcs" else ("mesh",) if _needs_fourier(chosen) else ()
+    merged = {name: value for name, value in options.items() if name not in overruled} | chosen
+    if merged.get("mesh") == "arcs" and _needs_fourier(merged):
+        other = "a fixed N" if merged.get("N") else "the paper's formulation"
+        raise InputError(f"{other} means the Fourier grid, and cannot be used on arcs", mend="Leave one of them out.")
+    return Settings(**merged)
+
+
+def _needs_fourier(settings: Mapping[str, Any]) -> bool:
+    return settings.get("N") is not None or settings.get("formulation") == "paper"
 
 
 def read_setting(name: str, value: Any, place: Place | None = None) -> Any:

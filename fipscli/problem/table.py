@@ -42,6 +42,13 @@ class Table:
             values = values + self._rounding(points if self.period is None else inside, derivative, rounding)
         return np.where(np.isnan(points), np.nan, values).reshape(np.shape(at))[()]
 
+    def row_at(self, at: Array) -> Array:
+        """The number of the row that each point lies after, counted on through the periods."""
+        if self.period is None:
+            return self._piece(at)
+        turns, inside = np.divmod(at - self.x[0], self.period)
+        return turns * self.x.size + self._piece(self.x[0] + inside)
+
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
         """The rows, and for a periodic table the first once more."""

@@ -27,7 +27,7 @@ class Refined:
 def assess(task: Task, ladder: list[Solution]) -> Refined:
     solution = ladder[-1]
     if is_exact(task, solution):
-        exact = judged(task, solution, 0 * _floors(task, solution), ())
+        exact = judged(task, solution, 0 * floors(task, solution), ())
         causes = () if exact.is_resolved else tuple(causes_of_roughness(task, solution))
         return replace(exact, roughness=causes, coarser=tuple(ladder[:-1]))
     roughness = tuple(causes_of_roughness(task, solution))
@@ -47,15 +47,15 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
     """`solution` with its errors, from the `changes` that refinement would still make."""
     if changes is None:
         return Refined(solution, None, False, roughness)
-    floors, tolerance = _floors(task, solution), task.settings.tol
+    least, tolerance = floors(task, solution), task.settings.tol
     changes = np.append(max(changes[0], cost_of_rounding(solution)), changes[1:])
-    is_accurate = bool((changes <= tolerance * np.abs(quantities(task, solution)) + 10 * floors).all())
+    is_accurate = bool((changes <= tolerance * np.abs(quantities(task, solution)) + 10 * least).all())
     is_resolved = relative_tail(solution) <= np.sqrt(tolerance) and task.forcing_beyond(solution.N) <= 10 * np.sqrt(
         tolerance
     )
     # A jump that is spread over a cell looks resolved on any grid.
     is_blurred = any(switch.is_jump for switch in switches_met(solution))
-    return Refined(solution, changes + floors, is_accurate and is_resolved and not is_blurred, roughness)
+    return Refined(solution, changes + least, is_accurate and is_resolved and not is_blurred, roughness)
 
 
 def is_exact(task: Task, solution: Solution) -> bool:
@@ -67,7 +67,7 @@ def quantities(task: Task, solution: Solution) -> Array:
     return np.concatenate([[solution.cost], solution.point.scalars[: len(task.problem.names.free)]])
 
 
-def _floors(task: Task, solution: Solution) -> Array:
+def floors(task: Task, solution: Solution) -> Array:
     """The errors that no grid removes."""
-    sizes = solution.nlp.scaling.unknowns[task.model.variable_count :][: len(task.problem.names.free)]
+    sizes = solution.nlp.scaling.unknowns[solution.nlp.model.variable_count :][: len(task.problem.names.free)]
     return np.concatenate([[noise(solution)], sizes * max(1e-14, min(solution.residuals.kkt, 1e-10))])

@@ -44,7 +44,7 @@ def with_peak_at_start(task: Task, point: Point) -> Point:
 
 def _leading_harmonic(point: Point, sizes: Array) -> tuple[int, int, float] | None:
     states = point.advance.size
-    even = point.mesh.carry(point.variables[:states], even_mesh(point.N), continuous=states)
+    even = point.mesh.carry_onto(point.variables[:states], even_mesh(point.N), continuous=states)
     series = coefficients(even)[:, 1 : (point.N + 1) // 2] / sizes[:states, None]
     amplitudes = np.abs(series).max(axis=1)
     if not amplitudes.max() > _MOVING:

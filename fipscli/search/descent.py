@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.arrays import largest
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.penalty import Preference
 from fipscli.nlp.point import Point
 from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
-from fipscli.nlp.solution import Residuals, Solution, Status
+from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, Residuals, Solution, Status
 from fipscli.problem.errors import InputError
 from fipscli.search.anchor import anchor_for
 from fipscli.search.rounding import rounding_at, widest
@@ -27,6 +28,8 @@ _RESCALINGS, _RUNAWAY = 5, 1e12
 _DENSE_SOLVER_UNKNOWNS = 320  # beyond this, the other solvers leave a finer grid to Newton steps
 _LARGEST_DENSE_ORDER = 4000
 _FINISHING_STEPS = 150
+_TOLERANCE_ON_ARCS = 1e-10  # at the barrier that this asks for, active limits can be told from the others
+_MOST_MOVES = 4
 _OTHERS_BARRIER = 3e-3  # sets how widely kinks are rounded for the other solvers
 
 
@@ -48,20 +51,21 @@ def descend(
         message = f"--solver {name} needs dense matrices, and a first grid of N = {start.N} is over its size limit"
         raise InputError(message, mend="Use --solver auto, or a smaller -N.")
     scaling = _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
-    rounding = rounding_at(grid, start, scaling.unknowns, is_solution=is_near)
+    rounding = rounding_at(grid, start, scaling.unknowns, is_near, task.blur(start.mesh))
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
     runaway: Solution | None = None
     for _ in range(_RESCALINGS):
-        anchor = anchor_for(task, start, scaling.unknowns)
-        nlp = NLP(grid, scaling, rounding, task.is_paper, anchor, Preference(task.calmed))
+        anchor, calmed = anchor_for(task, start, scaling.unknowns), () if start.mesh.is_local else task.calmed
+        nlp = NLP(grid, scaling, rounding, task.is_paper, anchor, Preference(calmed))
         solution = _run(task, nlp, start, name, barrier)
         start, name, barrier = solution.point, "newton", None
         if solution.status is Status.UNBOUNDED and runaway is None:
             runaway, start = solution, replace(start, multipliers=None)  # unless the sizes were far too small
         elif not solution.is_solved and (task.is_late or runaway or not solution.residuals.kkt < 1e-3):
             return runaway or solution
+        grid = solution.nlp.grid
         scaling = _scaling_at(task, grid, start)
-        rounding = rounding_at(grid, start, scaling.unknowns, is_solution=True)
+        rounding = rounding_at(grid, start, scaling.unknowns, True, task.blur(start.mesh))
         if solution is not runaway and scaling.resembles(nlp.scaling) and (nlp.widths < 3 * rounding.final).all():
             is_true_minimum = solution.is_solved and (
                 runaway is None or solution.cost <= runaway.cost + noise(solution)
@@ -83,7 +87,7 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     first = nlp.pack(start)
     if (nlp.lower > nlp.upper + 1e-12).any():
         return Solution(nlp, Iterate(first.z), Status.INFEASIBLE, Residuals.at(nlp, Iterate(first.z)), name)
-    request = Request(task.settings.tol, deadline=task.deadline, barrier=barrier, log=task.log)
+    request = request_for(task, nlp.mesh, barrier)
     attempt = Attempt(first, Stop.CONVERGED, 0)
     if name != "newton":
         near = request if first.y is None else replace(request, barrier=1e-6)
@@ -97,7 +101,29 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     if attempt.stop not in (Stop.DIVERGED, Stop.TIME):
         attempt = solve_newton(nlp, attempt.iterate, request)
         task.iterations["newton"] += attempt.iterations
-    return _judge(nlp, first, attempt, name)
+    solution = _judge(nlp, first, attempt, name)
+    return _where_breaks_rest(task, solution) if nlp.motion else solution
+
+
+def request_for(task: Task, mesh: Mesh, barrier: float | None) -> Request:
+    tolerance = min(task.settings.tol, _TOLERANCE_ON_ARCS) if mesh.is_local else task.settings.tol
+    return Request(tolerance, deadline=task.deadline, barrier=barrier, log=task.log)
+
+
+def _where_breaks_rest(task: Task, solution: Solution) -> Solution:
+    """The solution on the mesh to which its free breaks have moved. One that ran out of room there moves on."""
+    for _ in range(_MOST_MOVES):
+        nlp = solution.nlp.on(task.grid(solution.point.mesh))
+        iterate = nlp.pack(solution.point)
+        iterate = replace(iterate, z=np.clip(iterate.z, nlp.lower, nlp.upper))
+        residuals = Residuals.at(nlp, iterate)
+        if not solution.is_solved or residuals.kkt <= FEASIBILITY_TOLERANCE / 10 + 100 * solution.residuals.kkt:
+            return replace(solution, nlp=nlp, iterate=iterate, residuals=residuals)
+        attempt = solve_newton(nlp, iterate, request_for(task, nlp.mesh, None))
+        task.iterations["newton"] += attempt.iterations
+        solution = _judge(nlp, iterate, attempt, solution.solver)
+    cause = "an arc shrinks to nothing"
+    return _where_breaks_rest(task, replace(solution, status=Status.NOT_CONVERGED, cause=cause))
 
 
 def _judge(nlp: NLP, first: Iterate, attempt: Attempt, name: str) -> Solution:

@@ -27,16 +27,16 @@ _KICKS, _RANDOM_RESCUES, _MOST_GAPS = 2, 3, 4
 _FALLBACK_UNKNOWNS = 300
 
 
-def explore(task: Task, mesh: Mesh, initial: Point | None = None) -> Solution:
+def explore(task: Task, mesh: Mesh, initial: Point | None = None, persist: bool = True) -> Solution:
     """The best solution that the default start, or `initial`, leads to."""
     if initial is not None:
         restarted = descend(task, initial, barrier=None if initial.multipliers else NEAR_BARRIER)
         if restarted.is_solved:
             return _improve(task, initial, restarted)
-    solution = _search(task, first_point(task, mesh))
+    solution = _search(task, first_point(task, mesh), persist)
     # A grid may be too coarse to have a solution at all, or have one in the wrong basin.
     finer = task.at_least(mesh, 3 * mesh.N)
-    if finer.N <= solution.N or task.is_late:
+    if finer.N <= solution.N or task.is_late or not persist:
         return solution
     if _is_open(task, solution):
         return _search(task, first_point(task, finer), persist=False)

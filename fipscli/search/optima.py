@@ -8,9 +8,9 @@ from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined
 from fipscli.search.descent import is_better, noise
-from fipscli.search.explore import explore, explore_randomly
+from fipscli.search.explore import explore_randomly
 from fipscli.search.orbits import has_collapsed
-from fipscli.search.refine import refine
+from fipscli.search.meshes import first_mesh, predict, refine
 from fipscli.search.task import Task
 
 _MOST_REFINED = 4
@@ -52,12 +52,12 @@ class Restart:
 def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
     """The best first. If no start is solved, the one failure that says most."""
     initial = restart.on_allowed_grid(task) if restart else None
-    found = [explore(task, even_mesh(task.first_grid), initial)]
+    found = [predict(task, initial)]
     if task.settings.starts == 1:
         return [Optimum(refine(task, found[0], restart.errors_for(found[0]) if restart else None), 1)]
     found += [
         s
-        for s in explore_randomly(task, even_mesh(task.first_grid), task.settings.starts - 1)
+        for s in explore_randomly(task, first_mesh(task), task.settings.starts - 1)
         if not (s.is_solved and has_collapsed(task, s))
     ]
     solved = sorted((solution for solution in found if solution.is_solved), key=lambda solution: solution.cost)

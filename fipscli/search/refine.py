@@ -21,11 +21,18 @@ _ROUGH_MAX_N, _ROUGH_ORDER = 700, 2600
 SADDLE_TEST_ORDER = 700
 
 
-def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
-    """`known_errors` are those that an earlier run found for this very solution."""
+def refine_grid(
+    task: Task, solution: Solution, known_errors: Array | None = None, while_smooth: bool = False
+) -> Refined:
+    """`known_errors` are those that an earlier run found for this very solution.
+
+    If only `while_smooth`, a solution with a kink or jump is returned as it is, for arcs to take over.
+    """
     ladder = [solution]
     while ladder[-1].is_solved:
         refined = assess(task, ladder)
+        if while_smooth and refined.roughness and not refined.is_resolved:
+            return refined
         if calmer := calmed(task, refined):
             ladder, known_errors = [calmer], None
             continue

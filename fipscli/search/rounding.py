@@ -18,28 +18,28 @@ _NARROWEST = 1e-7  # share of its size, below which rounding error blurs the slo
 
 
 def widest(grid: Grid, point: Point, sizes: Array) -> Array:
-    return _WIDEST * _survey(grid, point, sizes)[1] if grid.model.switches else np.zeros(0)
+    return _WIDEST * survey(grid, point, sizes)[1][: len(grid.model.switches)] if grid.model.switches else np.zeros(0)
 
 
-def rounding_at(grid: Grid, point: Point, sizes: Array, is_solution: bool) -> Rounding:
+def rounding_at(grid: Grid, point: Point, sizes: Array, is_solution: bool, blur: float) -> Rounding:
     """What a solution stays clear of needs no rounding, and at rest no error of the grid excuses any."""
     switches = grid.model.switches
     if not switches:
         return Rounding(np.zeros(0), np.zeros(0))
-    arguments, ranges, reach = _survey(grid, point, sizes)
+    arguments, ranges, reach = (part[: len(switches)] for part in survey(grid, point, sizes))
     is_jump, is_table = np.array([s.is_jump for s in switches]), np.array([s.table is not None for s in switches])
     rests = is_solution and (np.ptp(arguments, axis=1) < 1e-9 * ranges).all()
     kink = 0.0 if rests else 0.03 / max(grid.N, 100) ** 2
     if not (is_solution or grid.model.has_objective):
         kink = _WIDEST  # without a cost there is no barrier to narrow it
-    widths = ranges * np.where(is_jump, min(1.5 / grid.N, _WIDEST), np.where(is_table, max(kink, _LONG_TABLE), kink))
+    widths = ranges * np.where(is_jump, min(blur, _WIDEST), np.where(is_table, max(kink, _LONG_TABLE), kink))
     widths = np.maximum(widths, _NARROWEST * np.maximum(reach, ranges))
     clearance = np.maximum(arguments.min(axis=1), -arguments.max(axis=1))
     is_clear = (clearance > np.maximum(3 * widths, 1e-3 * ranges)) & ~is_table & is_solution
     return Rounding(np.where(is_clear, clearance * np.where(is_jump, 0.05, 1e-8), widths), _WIDEST * ranges)
 
 
-def _survey(grid: Grid, point: Point, sizes: Array) -> tuple[Array, Array, Array]:
+def survey(grid: Grid, point: Point, sizes: Array) -> tuple[Array, Array, Array]:
     """Each switch's argument at the nodes, its range, and its reach as the unknowns vary by their sizes."""
     model = grid.model
     at = grid.arguments(point.variables, point.scalars, np.full(len(model.switches), 1e-100))

@@ -43,7 +43,7 @@ def switches_met(solution: Solution) -> list[Switch]:
     if not model.switches:
         return []
     at, met = solution.nlp.arguments(solution.iterate.z), []
-    for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=True):
+    for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=False):
         corners = np.zeros(1) if switch.table is None else tables[switch.table].x
         wraps = switch.table is not None and tables[switch.table].period is not None
         if wraps or ((corners > argument.min() - 10 * width) & (corners < argument.max() + 10 * width)).any():

@@ -1,9 +1,12 @@
 """One solve in progress: its problem and settings, and what its many local solves share."""
 
+from __future__ import annotations
+
 import math
 import time
 from collections import Counter
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +14,14 @@ import numpy as np
 from fipscli.arrays import Array, largest
 from fipscli.fourier.interpolation import coefficients, nodes
 from fipscli.fourier.spectrum import bandwidth, fast_odd_size
+from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.model.magnitudes import Hint, estimate_magnitudes
 from fipscli.model.model import Model
 from fipscli.nlp.grid import Grid, Samples
+from fipscli.nlp.landmarks import NO_LANDMARKS, Landmarks, find_landmarks, known_breaks
+from fipscli.nlp.point import Point
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
@@ -23,6 +29,14 @@ from fipscli.problem.settings import Settings
 _SMALL_GRID, _LARGER_GRID = 21, 31
 _UNRESOLVED_SHARE = 0.02  # of the forcing's variance, on the first grid
 _KEPT_GRIDS = 8
+_CELLS_PER_JUMP = 1.5  # any narrower, and no node would feel where a jump lies
+_MOST_CELLS_ON_ARCS = 50  # their nodes may all be elsewhere
+_ORDER_ON_ARCS, _NODES_PER_KNOWN_BREAK = (
+    40_000,
+    10,
+)  # the finest mesh: a second or two for each solve, or as the data need
+_DEGREES = ((100, 6), (1000, 4), (math.inf, 3))  # by the number of known breaks: long tables make short intervals
+_WIDEST_INTERVAL, _FIRST_MISS = 0.1, 1e-4  # of a first mesh, which only has to show the pattern
 _GUESS_WEIGHT, _RANGE_WEIGHT, _BOUND_WEIGHT = 5.0, 0.8, 0.3
 
 
@@ -36,6 +50,7 @@ class Task:
         self.iterations: Counter[str] = Counter()
         self.calmed: tuple[int, ...] = ()  # the controls in which zigzag is penalised
         self.faster_is_better = False  # the more cycles in a period, the lower the cost
+        self._blur = 0.0
         self._grids: dict[Mesh, Grid] = {}
 
     @property
@@ -53,6 +68,53 @@ class Task:
                     min(self.expected[index + self.model.variable_count], grid.scalar_upper[index]) / 1000
                 )
         return self._grids[mesh]
+
+    def for_model(self, model: Model, expected: Array) -> Task:
+        """This solve with another model of its problem. The deadline and the count of iterations are shared."""
+        other = copy(self)
+        other.model, other.expected, other._grids = model, expected, {}
+        return other
+
+    def blurred(self, blur: float) -> Task:
+        other = copy(self)
+        other._blur = blur
+        return other
+
+    def blur(self, mesh: Mesh) -> float:
+        """The share of its argument's range over which a jump is rounded."""
+        return self._blur or _CELLS_PER_JUMP / min(mesh.N, _MOST_CELLS_ON_ARCS if mesh.is_local else mesh.N)
+
+    @property
+    def may_use_arcs(self) -> bool:
+        return self.settings.mesh != "fourier" and self.settings.N is None and not self.is_paper
+
+    @cached_property
+    def landmarks(self) -> Landmarks:
+        return NO_LANDMARKS if self.model.is_time_invariant else find_landmarks(self.problem, self.model)
+
+    @cached_property
+    def smooth_knots(self) -> Array:
+        return np.setdiff1d(self.landmarks.knots, self.landmarks.breaks)
+
+    def known_breaks(self, scalars: Array) -> Array:
+        return known_breaks(self.problem, self.model, self.landmarks, scalars)
+
+    @cached_property
+    def most_nodes_on_arcs(self) -> int:
+        known = self.landmarks.breaks.size + self.landmarks.knots.size
+        return self.settings.max_N or max(_ORDER_ON_ARCS // self.order(1), _NODES_PER_KNOWN_BREAK * known)
+
+    def arcs_for(self, point: Point, shift: float = 0.0) -> ArcMesh:
+        """A first mesh of arcs, which resolves the data, and the states of `point` from s = `shift` on."""
+        known, most, states = self.known_breaks(point.scalars), self.most_nodes_on_arcs // 2, self.model.state_count
+        degree = next(degree for breaks, degree in _DEGREES if known.size <= breaks)
+        mesh = ArcMesh.with_breaks(known, degree, max(_WIDEST_INTERVAL, degree / max(most, 1)))
+
+        def signals(fractions: Array) -> Array:
+            samples = Samples(self.problem, self.model, fractions)
+            return np.concatenate([_signals(samples), point.at(fractions + shift)[:states]])
+
+        return mesh.resolving(signals, self.landmarks.peaks, _FIRST_MISS, most)
 
     def allowed(self, N: int) -> int:
         """An odd grid of at least N nodes, or else the finest that the settings allow."""
@@ -123,9 +185,7 @@ class Task:
         """The relative amplitudes, by mode, of each function of time in the problem; and the largest at each mode."""
         if self.model.is_time_invariant:
             return np.zeros((0, 2)), np.zeros(0)
-        grid = Samples(self.problem, self.model, nodes(self._probes))
-        bounds = [(grid.upper if b.is_upper else grid.lower)[b.variable] for b in self.model.structure.bounds]
-        signals = np.reshape([given for given in grid.givens if np.ndim(given)] + bounds, (-1, self._probes))
+        signals = _signals(Samples(self.problem, self.model, nodes(self._probes)))
         sizes = np.abs(signals).max(axis=1)
         moves = np.isfinite(sizes) & (np.ptp(signals, axis=1) > 1e-13 * sizes)
         signals = signals[moves] / sizes[moves, None]
@@ -133,3 +193,9 @@ class Task:
         # A plain t, as in x - speed*t, is a ramp and not forcing.
         is_curved = np.abs(np.diff(signals, 2)).max(axis=1) > 1e-12
         return amplitudes, amplitudes[is_curved].max(axis=0, initial=0)
+
+
+def _signals(samples: Samples) -> Array:
+    """The givens that vary, and the bounds, shape (signals, M)."""
+    bounds = [(samples.upper if b.is_upper else samples.lower)[b.variable] for b in samples.model.structure.bounds]
+    return np.reshape([given for given in samples.givens if np.ndim(given)] + bounds, (-1, samples.fractions.size))

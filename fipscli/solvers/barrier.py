@@ -9,6 +9,7 @@ from fipscli.solvers.kkt import LEAST_SHIFT, LEAST_SLACK, RIGID
 _FIXED_WITHIN = 1e-13  # scaled bounds this close leave no room that rounding would not swallow
 _MOST_OF_RANGE = 0.1  # a start is moved off a bound by no more than this share of the way to the other
 _INACTIVE_GAP = 1e-3  # at a solution, a constraint this far off is inactive, whatever its multiplier
+_IDLE_DUAL = 1e-10  # and one with a smaller multiplier holds nothing back, however near it is
 _LEAST_GAP, _LEAST_DUAL = 1e-16, 1e-20  # keep dual / gap finite and positive
 
 
@@ -80,7 +81,8 @@ class Barrier:
         """The same at a solution, where they hold the active constraints and release the others."""
         assert iterate.y is not None and iterate.bounds is not None
         gaps, duals = np.maximum(self.gaps(iterate.z, rows), _LEAST_GAP), self.duals(iterate.y, iterate.bounds)
-        return self.diagonals(gaps, np.where(gaps > _INACTIVE_GAP, 0.0, duals) + _LEAST_DUAL)
+        is_idle = (gaps > _INACTIVE_GAP) | (duals < _IDLE_DUAL * self.weights)
+        return self.diagonals(gaps, np.where(is_idle, 0.0, duals) + _LEAST_DUAL)
 
 
 def step_to_boundary(values: Array, steps: Array, share: float) -> float:

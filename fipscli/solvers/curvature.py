@@ -2,14 +2,34 @@
 
 import numpy as np
 
-from fipscli.arrays import Array
+from fipscli.arrays import Array, largest
 from fipscli.nlp.solution import Solution
 from fipscli.solvers.barrier import Barrier
+from fipscli.solvers.kkt import choose_kkt
 from fipscli.solvers.kkt_dense import DenseKKT
 
 LARGEST_ORDER = 2000  # of a KKT matrix worth factorising for its inertia
 _CLEARLY_NEGATIVE, _CLEARLY_POSITIVE = 1e-7, 1e-10
 _INVERSE_ITERATIONS = 30
+_FLAT, _KEPT_IF_FLAT = 1e-9, 0.01  # a curvature, and the share of a random step that lies along any below it
+
+
+def flat_part(solution: Solution, step: Array) -> Array:
+    """The part of `step` along allowed directions in which the Lagrangian does not curve.
+
+    It is e (H + e W)^-1 W step on those directions, for the weights W and a tiny e.
+    """
+    nlp, iterate, kkt = solution.nlp, solution.iterate, choose_kkt(solution.nlp)
+    assert iterate.y is not None
+    d, c = Barrier(nlp).diagonals_at(iterate, solution.residuals.rows)
+    shift = _FLAT * nlp.layout.column_weights
+    kkt.factor(nlp.lagrangian_gradient(iterate.z, iterate.y)[0], d + shift, c)
+    return kkt.solve(np.concatenate([shift * step, np.zeros(nlp.row_count)]), 0.0)[: nlp.size]
+
+
+def has_flat_direction(solution: Solution) -> bool:
+    """A test that needs no inertia, and so no dense matrix. It does not look for negative curvature."""
+    return largest(flat_part(solution, np.random.default_rng(0).standard_normal(solution.nlp.size))) > _KEPT_IF_FLAT
 
 
 class Curvature:

@@ -1,0 +1,97 @@
+"""The schedule of a solution on arcs: what is at which limit on each arc, and the switches between them."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.mesh.arcs import ArcMesh, Edge, Hold
+from fipscli.nlp.solution import Solution
+from fipscli.search.arcs.limits import Limits
+from fipscli.search.arcs.sides import sides_of
+
+_JUMP = 1e-4  # of a control's size: above what is left where two resolved polynomials meet
+_STEADY = 1e-6  # of its size: a control that varies less over an arc is given as one value
+_TOUCH = 1e-3  # of the period: a state that grazes its limit is within rounding of it for up to this long
+_SIDES = {1: "above", 0: "on", -1: "below"}
+_DIGITS = 12  # of a time, so that a break at 7 is not written 7.000000000000001
+
+
+class Arc(NamedTuple):
+    start: float
+    end: float
+    limits: dict[str, str]  # each limited variable or constraint: min, max or free
+    levels: dict[str, float]  # each control that is constant here
+
+
+@dataclass(frozen=True)
+class Schedule:
+    arcs: list[Arc]
+    switches: list[dict[str, Any]]
+
+
+def schedule_of(solution: Solution, knots: Array) -> Schedule | None:
+    """None on a Fourier grid. No arc ends at the `knots`, where the data are smooth enough."""
+    mesh, model = solution.mesh, solution.nlp.model
+    if not (isinstance(mesh, ArcMesh) and solution.is_solved):
+        return None
+    controls = slice(model.state_count, model.helpers.start)
+    names = [control.name for control in solution.nlp.grid.problem.controls]
+    values, sizes = solution.point.variables[controls], solution.nlp.scaling.unknowns[controls, None]
+    before = np.roll(mesh.by_piece(values)[:, :, -1], 1, axis=1)
+    after = mesh.interpolant(values)(mesh.edges[:-1])
+    jumps = (np.abs(after - before) > _JUMP * sizes) & (mesh.kinds[:-1] != Edge.PLAIN)
+    limits = _limit_words(solution, mesh)
+    words = {name: np.full(mesh.widths.size, "free") for name in names} | limits | _side_words(solution, mesh)
+    changes = {name: row != np.roll(row, 1) for name, row in words.items()}
+    for name, row in zip(names, jumps, strict=True):
+        changes[name] |= row
+    is_start = ((mesh.kinds == Edge.KNOWN) & ~np.isin(mesh.edges, knots))[:-1] | np.any(list(changes.values()), axis=0)
+    is_start[0] = True
+    starts = np.flatnonzero(is_start)
+    times = [float(f"{edge * solution.period:.{_DIGITS}g}") for edge in mesh.edges[starts]] + [solution.period]
+    lowest, highest = (extreme.reduceat(values, starts * mesh.degree, axis=1) for extreme in (np.minimum, np.maximum))
+    is_steady = highest - lowest < _STEADY * sizes
+    levels = np.where(np.abs(lowest) < _STEADY * sizes, 0.0, (lowest + highest) / 2)
+    arcs, switches = [], []
+    for arc, first in enumerate(starts):
+        steady = {name: float(levels[i, arc]) for i, name in enumerate(names) if is_steady[i, arc]}
+        arcs.append(Arc(times[arc], times[arc + 1], {name: str(row[first]) for name, row in limits.items()}, steady))
+        switches += [
+            {"t": times[arc], "what": name, "from": str(row[first - 1]), "to": str(row[first])}
+            for name, row in words.items()
+            if changes[name][first]
+        ]
+    return Schedule(arcs, switches)
+
+
+def _limit_words(solution: Solution, mesh: ArcMesh) -> dict[str, Array]:
+    """For each limited variable or constraint, what holds at most nodes of each interval."""
+    model, problem = solution.nlp.model, solution.nlp.grid.problem
+    limits, words = Limits(solution, left_out=tuple(model.helpers)), dict[str, Array]()
+    actives = mesh.by_piece(limits.is_active).mean(axis=2) > 0.5
+    for index, side, on_state, active in zip(limits.index, limits.side, limits.on_state, actives, strict=True):
+        if index < model.variable_count:
+            name, word = problem.variables[index].name, Hold(side).name.lower()
+        else:
+            name, word = model.rows[index - model.variable_count].limit
+        if on_state:
+            firsts = np.flatnonzero(active & ~np.append(False, active[:-1]))
+            for first, stop in zip(firsts, np.flatnonzero(active & ~np.append(active[1:], False)) + 1, strict=True):
+                is_smooth = np.isin(mesh.kinds[[first, stop]], (Edge.PLAIN, Edge.FOUND)).any()
+                active[first:stop] = not (is_smooth and mesh.edges[stop] - mesh.edges[first] < _TOUCH)
+        words.setdefault(name, np.full(active.size, "free"))[active] = word
+    order = {variable.name: place for place, variable in enumerate(problem.variables)}
+    return dict(sorted(words.items(), key=lambda item: order.get(item[0], len(order))))
+
+
+def _side_words(solution: Solution, mesh: ArcMesh) -> dict[str, Array]:
+    """For each switch in the states or controls, the side of it that each interval lies on."""
+    middles = solution.point.at(mesh.edges[:-1] + mesh.widths / 2)
+    words: dict[str, Array] = {}
+    for lift, sides in zip(solution.nlp.model.lifts, sides_of(solution, middles), strict=True):
+        name = f"the switch in {lift.formula.role}"
+        name += f" ({sum(other.startswith(name) for other in words) + 1})" if name in words else ""
+        words[name] = np.array([_SIDES[side] for side in sides])
+    return words

@@ -1,0 +1,156 @@
+"""The times that the data single out, found before any solve: jumps, kinks, and the centres of narrow features.
+
+Each rough function of t has a *piece*, a whole number that changes where it jumps or bends, and each change is
+found by bisection. Functions are taken innermost first, and what is found for one is looked at for the next, so in
+`abs(t - 12) < 1e-9` the comparison is tried at the kink of `abs`. So is each turning point of an argument.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from fipscli.arrays import Array, largest
+from fipscli.mesh.arcs import NARROWEST, NUDGE, ArcMesh, Edge
+from fipscli.mesh.mesh import Mesh
+from fipscli.model.model import Model
+from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.expression import COMPARISONS, FUNCTIONS, JUMPS, KINKS, Expr, dependencies_first, difference
+from fipscli.problem.problem import AGGREGATE, TIME, Problem
+
+_FEWEST_PROBES, _PROBES_PER_ROW = 1024, 2
+_OFFSET = 0.381966  # of a probe's spacing: off the round numbers at which jumps tend to lie
+_POINTS_AT_ONCE = 1024  # evaluating so many costs hardly more than evaluating one
+_FINEST_BRACKET = 1.2e-16  # the spacing of floating point below 1
+_TURNING_ZOOMS, _TURNING_POINTS = 8, 17  # each zoom is by 8, down to 1e-10 of the period
+_MOST_BREAKS = 2_000_000
+_PEAKED = ("exp", "tanh", "erf", "atan", "cosh", "^")  # what people make smooth pulses and fronts with
+_NARROW = 0.05  # a change of such a function's argument from one probe to the next, at its centre
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Rising fractions inside (0, 1)."""
+
+    breaks: Array  # jumps and kinks
+    knots: Array  # the rows of cubic tables, where only the third derivative jumps
+    peaks: Array  # the centres of smooth features too narrow for a first Fourier grid to see
+
+
+NO_LANDMARKS = Landmarks(np.zeros(0), np.zeros(0), np.zeros(0))
+
+
+def find_landmarks(problem: Problem, model: Model) -> Landmarks:
+    """Under a free period t is an unknown, and what switches on it is found with the solution."""
+    exprs = [given.expr for given in model.givens if given.varies] + [bound.expr for bound in model.structure.bounds]
+    parts = [] if problem.names.of("period") else list(_innermost_first(problem, exprs))
+    if not parts:
+        return NO_LANDMARKS
+    rows = [problem.tables[part.name].x.size for part in parts if part.op == "table"]
+    count, period = max(_FEWEST_PROBES, _PROBES_PER_ROW * max(rows, default=0)), Evaluator(problem)["period"]
+    even = (np.arange(count) + _OFFSET) / count
+    probes, found = np.concatenate([[NUDGE], even, [1 - NUDGE]]), {"breaks": [], "knots": [], "peaks": []}
+
+    def evaluate(function: Callable[[Evaluator], Array], fractions: Array) -> Array:
+        values = function(Evaluator(problem, {"t": fractions * period})) + np.zeros(fractions.shape)
+        return np.nan_to_num(values, posinf=1e300, neginf=-1e300)
+
+    for part in parts:
+        argument, piece = partial(evaluate, partial(_argument, part)), partial(evaluate, partial(_piece, problem, part))
+        if part.op in _PEAKED and largest(np.diff(argument(even))) < _NARROW:
+            continue
+        turns = _turning_points(argument, even)
+        changes = _changes(piece, np.union1d(probes, turns))
+        if part.op in _PEAKED:
+            centres = np.concatenate([turns, changes])
+            found["peaks"].append(centres[np.abs(argument(centres + 1 / count) - argument(centres)) > _NARROW])
+        else:
+            is_cubic = part.op == "table" and problem.tables[part.name].interpolation == "cubic"
+            found["knots" if is_cubic else "breaks"].append(changes)
+            probes = np.union1d(probes, np.clip([changes - NUDGE, changes + NUDGE], NUDGE, 1 - NUDGE))
+    return Landmarks(**{name: _distinct(*times) for name, times in found.items()})
+
+
+def known_breaks(problem: Problem, model: Model, landmarks: Landmarks, scalars: Array) -> Array:
+    """Those of the data, and the times that `at` names, with the free scalars at these values."""
+    evaluate = Evaluator(problem, dict(zip(problem.names.free, scalars, strict=False)))
+    times = [time for time in model.structure.lowering.pinned_times if not problem.names.traits(time) & AGGREGATE]
+    pinned = np.array([evaluate(time) / evaluate["period"] for time in times]) % 1
+    return _distinct(landmarks.breaks, landmarks.knots, pinned)
+
+
+def fitted_to(mesh: Mesh, problem: Problem, model: Model, scalars: Array) -> Mesh | None:
+    """`mesh` stretched so that its known breaks are those of a nearby problem. None if their number differs."""
+    if not isinstance(mesh, ArcMesh):
+        return mesh
+    is_known = mesh.kinds == Edge.KNOWN
+    is_known[[0, -1]] = True
+    ends = np.concatenate([[0.0], known_breaks(problem, model, find_landmarks(problem, model), scalars), [1.0]])
+    if ends.size != is_known.sum():
+        return None
+    return mesh if (ends == mesh.edges[is_known]).all() else mesh.moved(is_known, ends)
+
+
+def _distinct(*fractions: Array) -> Array:
+    """Those inside (0, 1), rising, with the first standing for any that no interval would fit between."""
+    merged = np.sort(np.concatenate([np.zeros(0), *fractions]))
+    return merged[(np.diff(merged, prepend=0.0) > NARROWEST) & (merged < 1 - NARROWEST)]
+
+
+def _innermost_first(problem: Problem, exprs: list[Expr]) -> Iterator[Expr]:
+    """The calls in `exprs` that can make a landmark, each once, and after all that it is computed from."""
+    names, done, whole = problem.names, set[str](), []
+    for expr in (expr for expr in exprs if names.traits(expr) & TIME):
+        for name in expr.names():
+            for needed in dependencies_first(name, names.uses, done) if name in names.uses else ():
+                done.add(needed)
+                whole.append(names.formulas[needed].expr)
+        whole.append(expr)
+    for part in dict.fromkeys(part for expr in whole for part in reversed(list(expr.walk()))):
+        is_table = part.op == "table" and problem.tables[part.name].interpolation != "fourier"
+        if (is_table or part.op in (*KINKS, *JUMPS, "atan2", *_PEAKED)) and names.traits(part) & TIME:
+            yield part
+
+
+def _argument(part: Expr, evaluate: Evaluator) -> Array:
+    """The function whose turning points could hide a short piece."""
+    if part.op in (*COMPARISONS, "min", "max"):
+        return evaluate(difference(*part.args[:2]))
+    return evaluate(part.args[0]) * (evaluate(part.args[1]) if part.op == "^" else 1)
+
+
+def _piece(problem: Problem, part: Expr, evaluate: Evaluator) -> Array:
+    args = list(map(evaluate, part.args))
+    if part.op == "table":
+        return problem.tables[part.name].row_at(args[0])
+    if part.op in ("min", "max"):
+        return (np.argmin if part.op == "min" else np.argmax)(np.broadcast_arrays(*args), axis=0)
+    if part.op == "mod":
+        return np.floor_divide(*args)
+    if part.op == "atan2":
+        return args[0] >= 0
+    return FUNCTIONS[part.op][1](*args) if part.op in JUMPS else np.sign(args[0])
+
+
+def _changes(piece: Callable[[Array], Array], probes: Array) -> Array:
+    """Where `piece` changes. Every section of a bracket that shows a change becomes a bracket in its turn."""
+    points = probes[None]
+    while True:
+        bracket, section = np.nonzero(np.diff(piece(points)))
+        low, high = points[bracket, section][:_MOST_BREAKS], points[bracket, section + 1][:_MOST_BREAKS]
+        if largest(high - low) <= _FINEST_BRACKET:
+            return high
+        points = np.linspace(low, high, max(_POINTS_AT_ONCE // low.size, 3), axis=1)
+
+
+def _turning_points(function: Callable[[Array], Array], probes: Array) -> Array:
+    padded = np.concatenate([[2 * probes[0] - probes[1]], probes, [2 * probes[-1] - probes[-2]]])
+    slopes = np.diff(function(padded))
+    turns = np.flatnonzero(slopes[:-1] * np.sign(slopes[1:]) < 0)
+    centres, signs, reach = probes[turns], np.sign(slopes[turns])[:, None], probes[1] - probes[0]
+    for _ in range(_TURNING_ZOOMS if turns.size else 0):
+        points = centres[:, None] + np.linspace(-reach, reach, _TURNING_POINTS)
+        centres = points[np.arange(turns.size), (signs * function(points)).argmax(axis=1)]
+        reach *= 2 / (_TURNING_POINTS - 1)
+    return np.clip(centres % 1, NUDGE, 1 - NUDGE)

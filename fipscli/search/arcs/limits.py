@@ -1,0 +1,142 @@
+"""The limits of a solution along its cycle: which are active, and whether they hold between the nodes.
+
+A *limit* is one bound of a variable, or an inequality along the path. Its *slack* is the distance to it, and its
+*force* the density of its multiplier, both scaled. At an optimum neither is ever negative, and one of them is 0.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fipscli.arrays import Array, Mask
+from fipscli.mesh.arcs import Hold
+from fipscli.nlp.grid import Samples
+from fipscli.nlp.solution import Solution
+
+TOUCHING = 1e-7  # a slack that the last barrier leaves to a limit with no force: the root of its parameter
+_PROBES_PER_NODE = 5
+_NEAR = 0.25  # of its range over the nodes: a resolved function dips no further between them
+_WRONG_FORCE = 1e-5  # releasing a held limit gains about the square of this
+
+
+class Offence(NamedTuple):
+    """A stretch between the nodes on which a limit's slack, or its force, is negative."""
+
+    start: float
+    end: float
+    gain: float  # about how much the scaled objective would change if the NLP saw it
+    violation: float  # the most negative slack, or 0
+
+
+class Limits:
+    """`index` is each limit's place among the variables and then the path rows, and `side` its Hold.
+
+    `slack` and `force` have the shape (limits, N). The bounds of the variables `left_out` do not count.
+    """
+
+    def __init__(self, solution: Solution, left_out: tuple[int, ...] = ()) -> None:
+        nlp, self._solution = solution.nlp, solution
+        grid, model, count = nlp.grid, nlp.model, nlp.model.variable_count
+        limits = [(v, Hold.MIN) for v in np.flatnonzero((grid.lower > -np.inf).any(axis=1)) if v not in left_out]
+        limits += [(v, Hold.MAX) for v in np.flatnonzero((grid.upper < np.inf).any(axis=1)) if v not in left_out]
+        limits += [(count + i, Hold.MAX) for i in model.structure.constraint_rows if model.rows[i].is_inequality]
+        self.index, self.side = np.array(limits, dtype=np.intp).reshape(-1, 2).T
+        self.on_state = ~model.involves_controls[self.index]
+        self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]
+        self.slack = self._slack(grid, solution.point.variables, solution.values)
+        self.force = np.zeros_like(self.slack)
+        if (known := solution.point.multipliers) and model.has_objective:
+            densities = np.concatenate([known.bounds, known.path])[self.index]
+            self.force = self.side[:, None] * densities * self._sizes / nlp.scaling.objective
+        # Where there is no choice, the multiplier may have either sign.
+        is_fixed = np.concatenate([grid.lower == grid.upper, np.zeros((model.path_count, nlp.N), dtype=bool)])
+        self._is_fixed = is_fixed[self.index]
+        is_fixed[list(grid.initial), nlp.mesh.origin] = True
+        self.force[is_fixed[self.index]] = 0
+
+    @cached_property
+    def is_wrongly_held(self) -> Mask:
+        """Shape (limits, N). Only a limit that the mesh holds can have a negative force at a node."""
+        return (self.slack < TOUCHING) & (self.force < -_WRONG_FORCE)
+
+    @cached_property
+    def is_active(self) -> Mask:
+        """Shape (limits, N). A variable whose bounds coincide counts as at its min."""
+        is_doubled = self._is_fixed & (self.side == Hold.MAX)[:, None]
+        return (self.slack < np.maximum(np.minimum(self.force, _NEAR), TOUCHING)) & ~self.is_wrongly_held & ~is_doubled
+
+    def offences(self) -> list[Offence]:
+        """Each piece of the mesh on which a limit is always active is searched for its force, others for its slack.
+
+        Where a state is at a limit the forces need not be unique, and say nothing between the nodes.
+        """
+        mesh, model = self._solution.mesh, self._solution.nlp.model
+        if not self.index.size:
+            return []
+        active, slack, force = (mesh.by_piece(x) for x in (self.is_active | self._is_fixed, self.slack, self.force))
+        always = active.all(axis=2)
+        is_real = self.on_state & ~np.isin(self.index, model.helpers)
+        is_telling = always & ~self.on_state[:, None] & (active[is_real].sum(axis=2) < 2).all(axis=0)
+        values = np.where(always[:, :, None], force, slack)
+        is_near = values.min(axis=2) < _NEAR * np.ptp(values, axis=2) + TOUCHING * ~always
+        watched = (is_near & (is_telling | ~always)) | (~always & self.on_state[:, None] & mesh.is_local)
+        if not watched.any():
+            return []
+        probes = mesh.by_piece(mesh.between(_PROBES_PER_NODE))
+        values = self._between(probes, always)
+        # A dip can hide between two probes too, at the vertex of their parabola.
+        probes = np.sort(np.concatenate([probes, _vertices(probes, np.where(watched[:, :, None], values, np.inf))], 1))
+        values = np.where(watched[:, :, None], self._between(probes, always), np.inf)
+        found = zip(*np.nonzero(values.min(axis=2) < 0), strict=True)
+        return [
+            self._offence(limit, probes[piece], values[limit, piece], always[limit, piece]) for limit, piece in found
+        ]
+
+    def _offence(self, limit: int, probes: Array, values: Array, is_force: bool) -> Offence:
+        """The deepest dip of `values` below 0."""
+        deepest, clear = int(values.argmin()), np.flatnonzero(values >= 0)
+        ends = [probes[0], probes[-1]]
+        for end, outside, step in ((0, clear[clear < deepest][-1:], 1), (1, clear[clear > deepest][:1], -1)):
+            for i in outside:
+                ends[end] = np.interp(0, values[[i + step, i]], probes[[i + step, i]])
+        depth, length = -float(values[deepest]), ends[1] - ends[0]
+        if is_force:
+            return Offence(*ends, depth * length, 0.0)
+        # The force of a limit on a state may be an impulse, which the nodes beside the dip carry instead.
+        pull = self._solution.mesh.mean(np.maximum(self.force[limit], 0)) if self.on_state[limit] else 0.0
+        return Offence(*ends, depth * (float(pull) + depth * length), depth)
+
+    def _between(self, probes: Array, always: Mask) -> Array:
+        """Shape (limits, pieces, probes): the force where `always`, and otherwise the slack."""
+        solution, fractions = self._solution, probes.ravel()
+        nlp, variables = solution.nlp, solution.point.at(fractions)
+        samples = Samples(nlp.grid.problem, nlp.model, fractions)
+        has_rows = self.index.max() >= nlp.model.variable_count
+        values = (
+            nlp.model.values(samples.arguments(variables, solution.point.scalars, nlp.widths)) if has_rows else None
+        )
+        slack, force = self._slack(samples, variables, values), solution.mesh.interpolant(self.force)(fractions)
+        shape = (self.index.size, *probes.shape)
+        return np.nan_to_num(np.where(always[:, :, None], force.reshape(shape), slack.reshape(shape)), nan=1.0)
+
+    def _slack(self, samples: Samples, variables: Array, functions: Array | None) -> Array:
+        rows = np.zeros((0, variables.shape[1])) if functions is None else -functions[1:]
+        above = np.concatenate([samples.upper - variables, rows])[self.index]
+        below = (variables - samples.lower)[np.minimum(self.index, len(variables) - 1)]
+        return np.minimum(np.where((self.side == Hold.MAX)[:, None], above, below) / self._sizes, 1 / TOUCHING)
+
+
+def _vertices(probes: Array, values: Array) -> Array:
+    """For each piece, the vertex of the parabola round the lowest inner probe of any limit, shape (pieces, 1)."""
+    left, middle, right = values[:, :, :-2], values[:, :, 1:-1], values[:, :, 2:]
+    bend = left - 2 * middle + right
+    is_dip = (middle <= np.minimum(left, right)) & (bend > 0)
+    offsets = np.where(is_dip, (left - right) / (2 * bend), 0.0)
+    bottoms = np.where(is_dip, middle - bend * offsets**2 / 2, np.inf)
+    piece = np.arange(len(probes))
+    limit = bottoms.min(axis=2).argmin(axis=0)
+    inner = bottoms[limit, piece].argmin(axis=1)
+    return (probes[piece, inner + 1] + offsets[limit, piece, inner] * (probes[:, 2] - probes[:, 1]))[:, None]

@@ -1,0 +1,144 @@
+"""The pattern of active limits round the cycle, and the junctions at which it changes.
+
+Nodes with the same active limits form a *run*. One of only a node or two is the blur of a junction, or an arc too
+short to be read yet. A *wall* is an edge across which nothing is assumed, such as a jump of the data.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fipscli.arrays import Array, Indices, Mask
+from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge
+from fipscli.search.arcs.limits import Limits
+
+_CLEAR_RUN = 3  # nodes
+_ROUGH_FIT = 4  # nodes to extrapolate from while the junction still lies inside an interval, and spoils it
+_WINDOW = 2.0  # mean spacings of the nodes on either side of a junction, in which its two sides should meet
+_MEETING = 0.25  # they meet if they come within this share of their distance at the window's ends
+_SCAN, _ZOOMS = 33, 5
+_NEGLIGIBLE_JUMP = 1e-6  # of a control's size
+
+
+class Run(NamedTuple):
+    """Nodes from `start` to before `stop`, counted on past N where the run wraps."""
+
+    start: int
+    stop: int
+    active: Mask  # (limits,)
+
+
+@dataclass(frozen=True)
+class Junction:
+    """Where a control jumps its time is an unknown. Otherwise it is where the controls of the two sides meet."""
+
+    fraction: float
+    before: Run
+    after: Run
+    is_jump: bool
+    edge: int | None  # the break that already stands for it
+
+
+class Pattern:
+    """`walls` marks edges, and `controls` (controls, N) are scaled. `unclear` marks the intervals to be divided."""
+
+    def __init__(self, mesh: ArcMesh, limits: Limits, controls: Array, walls: Mask) -> None:
+        self._mesh, self._limits, self._controls = mesh, limits, controls
+        self._follows_wall = np.zeros(mesh.N, dtype=bool)
+        self._follows_wall[np.flatnonzero(walls[:-1]) * mesh.degree] = True
+        self.junctions: list[Junction] = []
+        self.unclear = np.zeros(mesh.widths.size, dtype=bool)
+        active = limits.is_active
+        starts = np.flatnonzero((active != np.roll(active, 1, axis=1)).any(axis=0) | self._follows_wall)
+        starts = starts if starts.size else np.zeros(1, dtype=np.intp)
+        stops = np.append(starts[1:], starts[0] + mesh.N)
+        is_clear = stops - starts >= min(_CLEAR_RUN, mesh.degree)
+        self.runs = [Run(a, b, active[:, a]) for a, b in zip(starts[is_clear], stops[is_clear], strict=True)]
+        self.unclear[:] = not self.runs
+        wrapped = [run._replace(start=run.start + mesh.N, stop=run.stop + mesh.N) for run in self.runs[:1]]
+        for before, after in zip(self.runs, self.runs[1:] + wrapped, strict=True):
+            self._read_between(before, after)
+
+    def time_of(self, nodes: Indices) -> Array:
+        """Fractions, counted on past 1."""
+        turns, nodes = np.divmod(nodes, self._mesh.N)
+        return self._mesh.fractions[nodes] + turns
+
+    def _read_between(self, before: Run, after: Run) -> None:
+        mesh, blur = self._mesh, np.arange(before.stop, after.start) % self._mesh.N
+        differs = before.active != after.active
+        if self._follows_wall[blur].any() or self._follows_wall[after.start % mesh.N]:
+            if blur.size == 1 and not self._follows_wall[blur[0]]:
+                # The node on the wall. A state may touch its limit there, and a control that switches is undecided.
+                if self._limits.on_state[self._limits.is_active[:, blur[0]] != before.active].all():
+                    return
+                if differs.any():
+                    edge = after.start // mesh.degree % mesh.widths.size
+                    self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge))
+                    return
+        elif differs.any() and blur.size <= mesh.degree:
+            self.junctions.append(self._junction(before, after))
+            return
+        self.unclear[blur // mesh.degree] = True
+
+    def _junction(self, before: Run, after: Run) -> Junction:
+        mesh, degree = self._mesh, self._mesh.degree
+        first, last = self.time_of(np.array([before.stop - 1, after.start]))
+        edges = np.arange((before.stop - 1) // degree, after.start // degree + 2)
+        near = (edges * degree >= before.stop - 1) & (edges * degree <= after.start + 1)
+        near &= np.isin(mesh.kinds[edges % mesh.widths.size], (Edge.FOUND, Edge.FREE))
+        near &= (edges * degree > before.start) & (edges * degree < after.stop)
+        if near.any():
+            edge = int(edges[near][0])
+            centre, count = float(self.time_of(np.array(edge * degree - 1))), degree
+            stop, start = min(before.stop, edge * degree), max(after.start, edge * degree)
+        else:
+            edge, centre, count = None, (first + last) / 2, _ROUGH_FIT
+            stop, start = (before.stop - 1) // degree * degree, (after.start // degree + 1) * degree
+            stop, start = (
+                max(stop, min(before.start + count, before.stop)),
+                min(start, max(after.stop - count, after.start)),
+            )
+        left, right = np.arange(max(stop - count, before.start), stop), np.arange(start, min(start + count, after.stop))
+        spacing = mesh.widths[np.array([before.stop - 1, after.start]) % mesh.N // degree].min() / degree
+        meeting = self._meeting(left, right, centre, (last - first) / 2 + _WINDOW * spacing)
+        fraction = centre
+        if meeting is not None:
+            # It stays inside its two runs, so that junctions keep their order.
+            room = self.time_of(np.array([(before.start + before.stop) // 2, (after.start + after.stop - 1) // 2]))
+            reach = 0.0 if edge is None else spacing
+            fraction = np.clip(
+                meeting, max(min(first - reach, centre), room[0]), min(max(last + reach, centre), room[1])
+            )
+            fraction = centre if abs(fraction - centre) < NARROWEST else fraction
+        return Junction(fraction % 1, before, after, meeting is None, None if edge is None else edge % mesh.widths.size)
+
+    def _meeting(self, left: Indices, right: Indices, centre: float, reach: float) -> float | None:
+        """Where the polynomials through the controls at these nodes come closest, or None if they stay apart."""
+        sides = [(self.time_of(nodes) - centre, self._controls[:, nodes % self._mesh.N]) for nodes in (left, right)]
+
+        def distance(offsets: Array) -> Array:
+            return np.linalg.norm(_extrapolated(*sides[0], offsets) - _extrapolated(*sides[1], offsets), axis=0)
+
+        offsets = np.linspace(-reach, reach, _SCAN)
+        distances = distance(offsets)
+        if distances.max() < _NEGLIGIBLE_JUMP:
+            return centre
+        # Far from their nodes the polynomials may cross by chance, so the dip nearest the centre counts.
+        padded = np.pad(distances, 1, constant_values=np.inf)
+        dips = np.flatnonzero((distances <= padded[:-2]) & (distances <= padded[2:]))
+        best, apart = offsets[dips[np.abs(offsets[dips]).argmin()]], distances[[0, -1]].max()
+        for _ in range(_ZOOMS):
+            offsets = best + np.linspace(-1, 1, _SCAN) * (offsets[1] - offsets[0])
+            distances = distance(offsets)
+            best = offsets[distances.argmin()]
+        return centre + best if distances.min() < _MEETING * apart and abs(best) < reach else None
+
+
+def _extrapolated(times: Array, values: Array, to: Array) -> Array:
+    """Lagrange's polynomial through `values` (rows, n) at `times`, shape (rows, len(to))."""
+    gaps = times[:, None] - times + np.eye(times.size)
+    factors = (to[:, None, None] - times) / gaps
+    factors[:, np.arange(times.size), np.arange(times.size)] = 1
+    return values @ factors.prod(axis=2).T

@@ -1,0 +1,52 @@
+"""Of many schedules that are equally good, the one with the least mean square of its scaled controls.
+
+A small multiple of that mean square is added to the cost. For a linear programme any that is small enough gives
+exactly this schedule (Mangasarian and Meyer, 1979). It is accepted only if it meets the optimality conditions of
+the problem itself, with the multipliers found before, and has the same cost.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fipscli.arrays import Array, largest
+from fipscli.mesh.arcs import ArcMesh
+from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.nlp.penalty import Preference
+from fipscli.nlp.solution import Residuals, Solution
+from fipscli.search.descent import noise, request_for
+from fipscli.search.task import Task
+from fipscli.solvers.curvature import flat_part
+from fipscli.solvers.newton import solve_newton
+
+_WEIGHTS = (1e-3, 1e-5, 3e-8)  # the larger, the more sharply the schedule is fixed; the last is within the tolerance
+_FIRST_BARRIER = 1e-2  # times the weight, so that the start is inside the set of best schedules
+_WORTH_STEADYING = 1e-4  # the scaled change in a control
+_SAME_COST = 1e-11
+
+
+def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...]) -> Solution:
+    """`sizes` scale the variables. The variables `held` keep their holds."""
+    nlp, model, mesh = solution.nlp, solution.nlp.model, solution.mesh
+    weights = (nlp.scaling.unknowns[: model.variable_count] / sizes) ** 2
+    weights[: model.state_count] = 0
+    if not (solution.is_solved and model.has_objective and weights.any() and isinstance(mesh, ArcMesh)):
+        return solution
+    weights /= weights.max()
+    pull = np.zeros(nlp.size)
+    pull[: nlp.layout.node_columns] = np.repeat(weights, nlp.N)
+    if not largest(flat_part(solution, pull * solution.iterate.z)) > _WORTH_STEADYING:
+        return solution
+    grid = task.grid(mesh.released(held))
+    for weight in _WEIGHTS:
+        steadied = NLP(grid, nlp.scaling, nlp.rounding, False, nlp.anchor, Preference(steadied=tuple(weight * weights)))
+        attempt = solve_newton(
+            steadied, steadied.pack(solution.point), request_for(task, mesh, _FIRST_BARRIER * weight)
+        )
+        task.iterations["newton"] += attempt.iterations
+        z = np.clip(nlp.pack(steadied.unpack(Iterate(attempt.iterate.z))).z, nlp.lower, nlp.upper)
+        iterate = replace(solution.iterate, z=z)
+        found = replace(solution, iterate=iterate, residuals=Residuals.at(nlp, iterate), is_known_minimum=False)
+        if found.residuals.are_small and found.cost - solution.cost <= _SAME_COST * abs(found.cost) + noise(solution):
+            return found
+    return solution

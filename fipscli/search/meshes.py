@@ -1,0 +1,69 @@
+"""Which mesh is used, and when: the Fourier grid for as long as the cycle is smooth, and otherwise arcs."""
+
+from dataclasses import replace
+
+from fipscli.arrays import Array
+from fipscli.mesh.even import even_mesh
+from fipscli.mesh.mesh import Mesh
+from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution, Status
+from fipscli.search.accuracy import Refined
+from fipscli.search.arcs.limits import Limits
+from fipscli.search.arcs.plan import solve_on_arcs
+from fipscli.search.descent import is_better
+from fipscli.search.explore import explore
+from fipscli.search.guess import first_point
+from fipscli.search.refine import refine_grid
+from fipscli.search.task import Task
+
+
+def first_mesh(task: Task) -> Mesh:
+    """Arcs if the data have jumps, kinks or narrow peaks, which a Fourier grid could miss altogether."""
+    if task.may_use_arcs and (task.landmarks.breaks.size or task.landmarks.peaks.size):
+        return _first_arcs(task)
+    return even_mesh(task.first_grid)
+
+
+def predict(task: Task, initial: Point | None) -> Solution:
+    """The best basin, on a coarse mesh. What one kind of mesh cannot solve, the other may."""
+    mesh = first_mesh(task)
+    solution = explore(task, mesh, initial)
+    is_open = solution.status in (Status.INFEASIBLE, Status.NOT_CONVERGED) and task.may_use_arcs and not task.is_late
+    if not is_open or (mesh.is_local and task.model.has_linear_rows):
+        return solution
+    other = explore(task, even_mesh(task.first_grid) if mesh.is_local else _first_arcs(task), persist=False)
+    return other if other.is_solved else solution
+
+
+def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
+    if not (task.may_use_arcs and solution.is_solved):
+        return refine_grid(task, solution, known_errors)
+    if solution.mesh.is_local or task.settings.mesh == "arcs":
+        return solve_on_arcs(task, solution, known_errors)
+    smooth = refine_grid(task, solution, known_errors, while_smooth=not task.faster_is_better)
+    if task.faster_is_better or task.is_late or not smooth.solution.is_solved:
+        return smooth
+    if smooth.is_resolved and not _misses_something(task, smooth) and not first_mesh(task).is_local:
+        return smooth
+    arcs = solve_on_arcs(task, smooth.solution)
+    if arcs.is_resolved or arcs.solution.status is Status.INFEASIBLE and arcs.solution.nlp.has_linear_rows:
+        return arcs
+    return _more_accurate(arcs, refine_grid(task, smooth.solution) if smooth.roughness else smooth)
+
+
+def _first_arcs(task: Task) -> Mesh:
+    return task.arcs_for(first_point(task, even_mesh(task.first_grid)))
+
+
+def _misses_something(task: Task, refined: Refined) -> bool:
+    """Whether a limit is broken between the nodes, or leaving one there would pay."""
+    solution, tolerance = refined.solution, task.settings.tol
+    assert refined.errors is not None
+    allowed = refined.errors[0] / solution.nlp.scaling.objective
+    return any(o.gain > allowed or o.violation > tolerance for o in Limits(solution).offences())
+
+
+def _more_accurate(arcs: Refined, grid: Refined) -> Refined:
+    if arcs.errors is None or not arcs.solution.is_solved:
+        return grid
+    return arcs if grid.errors is None or grid.is_resolved or (arcs.errors <= grid.errors).all() else grid
