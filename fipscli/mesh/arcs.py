@@ -28,7 +28,8 @@ class Edge(IntEnum):
     PLAIN = 0
     KNOWN = 1  # given by the data, before any solve
     FOUND = 2  # where a limit comes or goes
-    FREE = 3  # the same, with its time as an unknown of the NLP
+    JUMP = 3  # the same, where a control or the dynamics jump
+    FREE = 4  # the same again, with its time as an unknown of the NLP
 
 
 class Hold(IntEnum):
@@ -38,6 +39,8 @@ class Hold(IntEnum):
     NONE = 0
     MAX = 1
     LIFTED = 2  # the bounds are left out, and checked afterwards
+    NEAR_MIN = -3  # not held, but if the node moves in time, the variable moves with this bound
+    NEAR_MAX = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -243,7 +246,7 @@ class ArcMesh(Mesh):
     def released(self, kept: tuple[int, ...]) -> ArcMesh:
         """The same nodes with no break free, and nothing held but the variables `kept`."""
         holds = None if self.holds is None else self.holds * np.isin(np.arange(len(self.holds)), kept)[:, None]
-        return replace(self, kinds=np.minimum(self.kinds, Edge.FOUND), holds=holds)
+        return replace(self, kinds=np.minimum(self.kinds, Edge.JUMP), holds=holds)
 
     def moved(self, which: Mask, to: Array) -> ArcMesh:
         """The same intervals and holds, stretched evenly so that the edges `which`, 0 and 1 among them, go `to`."""

@@ -67,6 +67,7 @@ class Structure:
             self._path.append(Row(graph.sub(lift.argument, parts), lift.formula))
         self.path_count = len(self._path)
         self.rows = self._path + self._means
+        self.with_varying_bounds = sorted({b.variable for b in self.bounds if problem.names.traits(b.expr) & TIME})
         self.angles = sorted({args[0] for op, args, _ in graph.nodes if op in ("sin", "cos", "tan")})
 
     def _scalar_index(self, leaf: int) -> int:

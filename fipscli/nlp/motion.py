@@ -2,7 +2,7 @@
 
 The mesh keeps its nodes, and time is a piecewise linear function of the mesh's own s. If breaks move by tau,
 node j is shifted by ds_j, and its interval stretched by the factor 1 + dr_j, both linear in tau. A variable that is
-held at a bound b(s) follows it, by b(s_j + ds_j) - b(s_j). The NLP is differentiated by the *wide* vector
+at or near a bound b(s) follows it, by b(s_j + ds_j) - b(s_j). The NLP is differentiated by the *wide* vector
 w = (z with those changes, ds, dr), and the chain rule with M = dw/dz brings that back to z.
 """
 
@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fipscli.arrays import Array, Indices, sum_into
-from fipscli.mesh.arcs import ArcMesh, Edge, Hold
+from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.model.functions import Arguments
 from fipscli.nlp.grid import Grid, Samples
 from fipscli.nlp.layout import Layout
-from fipscli.problem.problem import TIME
 
 _REACH = 0.98  # the share of an arc that its ends may take from it in one solve
 
@@ -36,7 +35,7 @@ class Motion:
     def __init__(self, grid: Grid, layout: Layout, variable_scale: Array) -> None:
         assert isinstance(grid.mesh, ArcMesh) and layout.holds is not None
         self._grid, self._layout, self._mesh, self._variable_scale = grid, layout, grid.mesh, variable_scale
-        mesh, N, names = grid.mesh, grid.N, grid.problem.names
+        mesh, N = grid.mesh, grid.N
         self._is_break = mesh.kinds != Edge.PLAIN
         is_free, lengths = mesh.kinds[self._is_break] == Edge.FREE, np.diff(mesh.edges[self._is_break])
         free = np.flatnonzero(is_free)
@@ -55,8 +54,8 @@ class Motion:
         self._stretch = (np.repeat([-1.0, 1.0], N) / np.tile(lengths[arc], 2))[moves] * self.scale[self._breaks]
         self.last_nodes = np.searchsorted(arc, free, side="right") - 1  # of those that each break moves
 
-        varying = sorted({b.variable for b in grid.model.structure.bounds if names.traits(b.expr) & TIME})
-        variable, self._pulls = np.nonzero(np.abs(layout.holds[varying][:, self._nodes]) == 1)
+        varying = grid.model.structure.with_varying_bounds
+        variable, self._pulls = np.nonzero(layout.holds[varying][:, self._nodes])
         pulled = np.array(varying, dtype=np.intp)[variable] * N + self._nodes[self._pulls]
         self._followers, self._follower_of = np.unique(pulled, return_inverse=True)
 
@@ -132,7 +131,7 @@ class Motion:
             np.concatenate([(new - old)[None], derivatives]).reshape(3, -1)[:, followers]
             for new, old, derivatives in ((there.lower, grid.lower, lower), (there.upper, grid.upper, upper))
         ]
-        bounds = np.where(self._layout.holds.ravel()[followers] == Hold.MIN, *sides)
+        bounds = np.where(self._layout.holds.ravel()[followers] < 0, *sides)
         derivatives = list(givens.transpose(1, 0, 2).reshape(-1, grid.N))
         return moved._replace(givens=there.givens, given_derivatives=derivatives, bounds=bounds)
 

@@ -32,7 +32,12 @@ class _Round:
 
 
 def correct(
-    task: Task, start: Point, tolerance: float, sides: Sides = NO_SIDES, known_errors: Array | None = None
+    task: Task,
+    start: Point,
+    tolerance: float,
+    sides: Sides = NO_SIDES,
+    known_errors: Array | None = None,
+    confirms: bool = True,
 ) -> Refined:
     """The best answer that was reached. `known_errors` are those of an earlier run, for this very start."""
     solution = _solve(task, start, may_restart=True)
@@ -50,6 +55,8 @@ def correct(
         is_settled = is_idle or (review.junctions_stand(target) and review.parts(target).max() == 1 and not added.size)
         if task.log:
             task.log(_describe(review, errors))
+        if is_settled and not confirms:
+            return Refined(solution, errors)
         if errors is not None:
             coarser = tuple(earlier.review.solution for earlier in rounds[:-1] if earlier.review.mesh.N < solution.N)
             is_trusted = (is_confirming or len(rounds) == 1) and (is_settled or _is_sound(review, allowed, tolerance))
@@ -60,6 +67,8 @@ def correct(
         if len(rounds) >= _MOST_ROUNDS or task.is_late or _chatters(rounds):
             break
         if is_confirming and is_settled:
+            if cost_of_rounding(solution) > errors[0] / 2:
+                break  # no mesh removes that
             target /= _TIGHTENING
         parts, is_confirming = review.parts(target), is_settled and not is_confirming
         next_degree = review.mesh.degree
@@ -116,7 +125,11 @@ def _errors(task: Task, rounds: list[_Round]) -> Array:
 def _probing_edges(review: Review, allowed: float, target: float) -> Array:
     """The ends of each offence that matters. With an interval of its own, the NLP will see it."""
     gain = _UNSEEN_SHARE * allowed / review.solution.nlp.scaling.objective
-    offences = [o for o in review.offences if o.gain > gain or o.violation > _VIOLATION_SHARE * target]
+    offences = [
+        o
+        for o in review.offences
+        if o.gain > gain or (o.violation > _VIOLATION_SHARE * target and o.end - o.start > target)
+    ]
     ends = np.array([end for offence in offences for end in offence[:2]])
     # While a junction is still to be moved, what is wrong beside it will mend itself.
     return ends[~review.is_beside_moving_junction(ends, target)]

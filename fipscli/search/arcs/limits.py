@@ -35,10 +35,11 @@ class Limits:
     """`index` is each limit's place among the variables and then the path rows, and `side` its Hold.
 
     `slack` and `force` have the shape (limits, N). The bounds of the variables `left_out` do not count.
+    `noise` is what a coarse mesh may put into a force.
     """
 
-    def __init__(self, solution: Solution, left_out: tuple[int, ...] = ()) -> None:
-        nlp, self._solution = solution.nlp, solution
+    def __init__(self, solution: Solution, left_out: tuple[int, ...] = (), noise: float = 0.0) -> None:
+        nlp, self._solution, self._noise = solution.nlp, solution, noise
         grid, model, count = nlp.grid, nlp.model, nlp.model.variable_count
         limits = [(v, Hold.MIN) for v in np.flatnonzero((grid.lower > -np.inf).any(axis=1)) if v not in left_out]
         limits += [(v, Hold.MAX) for v in np.flatnonzero((grid.upper < np.inf).any(axis=1)) if v not in left_out]
@@ -60,7 +61,7 @@ class Limits:
     @cached_property
     def is_wrongly_held(self) -> Mask:
         """Shape (limits, N). Only a limit that the mesh holds can have a negative force at a node."""
-        return (self.slack < TOUCHING) & (self.force < -_WRONG_FORCE)
+        return (self.slack < TOUCHING) & (self.force < -max(_WRONG_FORCE, self._noise))
 
     @cached_property
     def is_active(self) -> Mask:

@@ -11,12 +11,13 @@ import numpy as np
 
 from fipscli.arrays import Array, Indices, Mask
 from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge
-from fipscli.search.arcs.limits import Limits
+from fipscli.search.arcs.limits import TOUCHING, Limits
 
 _CLEAR_RUN = 3  # nodes
 _ROUGH_FIT = 4  # nodes to extrapolate from while the junction still lies inside an interval, and spoils it
 _WINDOW = 2.0  # mean spacings of the nodes on either side of a junction, in which its two sides should meet
 _MEETING = 0.25  # they meet if they come within this share of their distance at the window's ends
+_AT_THE_BREAK = 2.0  # distances from a break to the first node after it
 _SCAN, _ZOOMS = 33, 5
 _NEGLIGIBLE_JUMP = 1e-6  # of a control's size
 
@@ -41,10 +42,14 @@ class Junction:
 
 
 class Pattern:
-    """`walls` marks edges, and `controls` (controls, N) are scaled. `unclear` marks the intervals to be divided."""
+    """`walls` marks edges, and `controls` (controls, N) are scaled.
 
-    def __init__(self, mesh: ArcMesh, limits: Limits, controls: Array, walls: Mask) -> None:
-        self._mesh, self._limits, self._controls = mesh, limits, controls
+    `is_curved` marks the nodes at which the Hamiltonian is strictly convex in the controls, and `unclear` the
+    intervals that must be divided before they can be read.
+    """
+
+    def __init__(self, mesh: ArcMesh, limits: Limits, controls: Array, is_curved: Mask, walls: Mask) -> None:
+        self._mesh, self._limits, self._controls, self._is_curved = mesh, limits, controls, is_curved
         self._follows_wall = np.zeros(mesh.N, dtype=bool)
         self._follows_wall[np.flatnonzero(walls[:-1]) * mesh.degree] = True
         self.junctions: list[Junction] = []
@@ -83,39 +88,60 @@ class Pattern:
         self.unclear[blur // mesh.degree] = True
 
     def _junction(self, before: Run, after: Run) -> Junction:
+        """A jump, unless the controls of the two sides are known or seen to meet."""
         mesh, degree = self._mesh, self._mesh.degree
         first, last = self.time_of(np.array([before.stop - 1, after.start]))
-        edges = np.arange((before.stop - 1) // degree, after.start // degree + 2)
-        near = (edges * degree >= before.stop - 1) & (edges * degree <= after.start + 1)
-        near &= np.isin(mesh.kinds[edges % mesh.widths.size], (Edge.FOUND, Edge.FREE))
-        near &= (edges * degree > before.start) & (edges * degree < after.stop)
-        if near.any():
-            edge = int(edges[near][0])
-            centre, count = float(self.time_of(np.array(edge * degree - 1))), degree
-            stop, start = min(before.stop, edge * degree), max(after.start, edge * degree)
-        else:
-            edge, centre, count = None, (first + last) / 2, _ROUGH_FIT
-            stop, start = (before.stop - 1) // degree * degree, (after.start // degree + 1) * degree
-            stop, start = (
-                max(stop, min(before.start + count, before.stop)),
-                min(start, max(after.stop - count, after.start)),
-            )
-        left, right = np.arange(max(stop - count, before.start), stop), np.arange(start, min(start + count, after.stop))
         spacing = mesh.widths[np.array([before.stop - 1, after.start]) % mesh.N // degree].min() / degree
-        meeting = self._meeting(left, right, centre, (last - first) / 2 + _WINDOW * spacing)
+        node = self._break_between(before, after)
+        edge = None if node is None else node // degree % mesh.widths.size
+        centre = (first + last) / 2 if node is None else float(self.time_of(np.array(node - 1)))
+        reach = (last - first) / 2 + _WINDOW * spacing
+        meeting = None
+        if node is not None:
+            meeting = self._meeting(
+                before, min(before.stop, node), after, max(after.start, node), degree, centre, reach
+            )
+        # If the time was free, a false jump has slid until a node met the limit. So they meet within that distance.
+        is_seen = meeting is not None and abs(meeting - centre) < _AT_THE_BREAK * mesh.rule.nodes[0] * degree * spacing
+        is_jump = not is_seen or mesh.kinds[edge] == Edge.JUMP
+        if is_jump and (edge is None or mesh.kinds[edge] != Edge.FREE):
+            # A jump inside an interval is smeared into a ramp, so the intervals beyond it tell more.
+            stop = max((before.stop - 1) // degree * degree, min(before.start + _ROUGH_FIT, before.stop))
+            start = min((after.start // degree + 1) * degree, max(after.stop - _ROUGH_FIT, after.start))
+            distant = self._meeting(before, stop, after, start, _ROUGH_FIT, centre, reach)
+            is_jump, meeting = distant is None, distant if meeting is None else meeting
+        is_jump &= self._may_jump(before, after)
         fraction = centre
-        if meeting is not None:
+        if meeting is not None and not is_jump:
             # It stays inside its two runs, so that junctions keep their order.
             room = self.time_of(np.array([(before.start + before.stop) // 2, (after.start + after.stop - 1) // 2]))
-            reach = 0.0 if edge is None else spacing
-            fraction = np.clip(
-                meeting, max(min(first - reach, centre), room[0]), min(max(last + reach, centre), room[1])
-            )
+            beyond = 0.0 if edge is None else spacing
+            fraction = np.clip(meeting, max(first - beyond, room[0]), min(last + beyond, room[1]))
             fraction = centre if abs(fraction - centre) < NARROWEST else fraction
-        return Junction(fraction % 1, before, after, meeting is None, None if edge is None else edge % mesh.widths.size)
+        return Junction(fraction % 1, before, after, is_jump, edge)
 
-    def _meeting(self, left: Indices, right: Indices, centre: float, reach: float) -> float | None:
-        """Where the polynomials through the controls at these nodes come closest, or None if they stay apart."""
+    def _break_between(self, before: Run, after: Run) -> int | None:
+        """The first node after a found break that lies in the blur between two runs, or a node from it."""
+        mesh, degree = self._mesh, self._mesh.degree
+        for node in range(-(-(before.stop - 1) // degree) * degree, after.start + 2, degree):
+            if mesh.kinds[node // degree % mesh.widths.size] >= Edge.FOUND and before.start < node < after.stop:
+                return node
+        return None
+
+    def _may_jump(self, before: Run, after: Run) -> bool:
+        """Not if the Hamiltonian curves upwards in the controls, nor at limits that only the steadiest choice meets."""
+        nodes = np.arange(before.start, after.stop) % self._mesh.N
+        has_force = self._limits.force[np.ix_(before.active != after.active, nodes)].max() > TOUCHING
+        return bool(has_force and not self._is_curved[(before.stop - 1) % self._mesh.N])
+
+    def _meeting(
+        self, before: Run, stop: int, after: Run, start: int, count: int, centre: float, reach: float
+    ) -> float | None:
+        """Where the polynomials through the controls of two runs come closest, or None if they stay apart.
+
+        They pass through `count` nodes before `stop`, and as many from `start`.
+        """
+        left, right = np.arange(max(stop - count, before.start), stop), np.arange(start, min(start + count, after.stop))
         sides = [(self.time_of(nodes) - centre, self._controls[:, nodes % self._mesh.N]) for nodes in (left, right)]
 
         def distance(offsets: Array) -> Array:

@@ -35,10 +35,10 @@ def _with_switches(task: Task, start: Point) -> Refined:
     """If the sharp model is never solved, the rounded one stands, with the cost of its rounding in its error."""
     best, has_jumps = None, any(switch.is_jump for switch in task.model.switches)
     if has_jumps:
-        start = correct(task.blurred(_FIRST_BLUR), start, _READABLE**0.5).solution.point
+        start = correct(task.blurred(_FIRST_BLUR), start, _READABLE**0.5, confirms=False).solution.point
     for level, blur in enumerate(_BLURS):
         blurred = task.blurred(blur)
-        rounded = correct(blurred, start, _READABLE / 30**level)
+        rounded = correct(blurred, start, _READABLE / 30**level, confirms=False)
         if not rounded.solution.is_solved:
             return best or rounded
         start, best = rounded.solution.point, replace(rounded, is_resolved=False)

@@ -17,6 +17,7 @@ from fipscli.search.arcs.sides import Sides
 from fipscli.search.task import Task
 
 _MOST_PARTS, _UNCLEAR_PARTS = 4, 3  # into which an interval is divided in one round
+_CURVED = 1e-4  # with less, a control crosses its range so fast that a jump may stand for it
 
 
 class Review:
@@ -28,15 +29,16 @@ class Review:
         self._task, self.solution, self.mesh, self.sides = task, solution, mesh, sides.on(mesh)
         self._known = task.known_breaks(point.scalars)
         self._can_turn = can_shift(task, point, sizes) and not self.sides.events.size
-        self.limits = Limits(solution, left_out=sides.helpers)
+        self.tails = _tails(solution, mesh)
+        self.limits = Limits(solution, sides.helpers, noise=float(self.tails.max()))
         self._walls = (mesh.kinds == Edge.KNOWN) & ~np.isin(mesh.edges, task.smooth_knots)
         self._walls[np.isin(mesh.edges, self.sides.events)] = True
         self._walls[[0, -1]] = not self._can_turn
         controls = [index for index in range(model.state_count, model.variable_count) if index not in sides.helpers]
-        self.pattern = Pattern(mesh, self.limits, point.variables[controls] / sizes[controls, None], self._walls)
+        scaled = point.variables[controls] / sizes[controls, None]
+        self.pattern = Pattern(mesh, self.limits, scaled, _is_curved(solution, controls), self._walls)
         self.offences = self.limits.offences()
         self.wrongly_held = mesh.by_piece(self.limits.is_wrongly_held.any(axis=0)).any(axis=1)
-        self.tails = _tails(solution, mesh)
 
     @property
     def doubt(self) -> float:
@@ -70,7 +72,7 @@ class Review:
 
     def _is_held(self, edge: int) -> bool:
         holds, node = self.mesh.holds, edge * self.mesh.degree
-        return holds is not None and bool(holds[self.limits.index][:, [node - 2, node]].any())
+        return holds is not None and bool((np.abs(holds[self.limits.index][:, [node - 2, node]]) == Hold.MAX).any())
 
     def _intervals_round(self, junction: Junction) -> Array:
         margin = 0 if junction.edge is None else 1
@@ -103,18 +105,19 @@ class Review:
             min(jumps, key=lambda jump: min(jump.fraction, 1 - jump.fraction)) if jumps and self._can_turn else None
         )
         turn = pinned.fraction if pinned else 0.0
-        found = {(junction.fraction - turn) % 1: Edge.FOUND for junction in junctions}
+        found = {(each.fraction - turn) % 1: Edge.JUMP if each.is_jump else Edge.FOUND for each in junctions}
         found |= {(jump.fraction - turn) % 1: Edge.FREE for jump in jumps} | self.sides.breaks()
         mesh = self.mesh.turned(turn)
         old = self.mesh.interval_of((mesh.edges[:-1] + mesh.widths / 2 + turn) % 1)
         mesh = mesh.divided(parts[old] * mesh.widths / self.mesh.widths[old], *merged_breaks(self._known, found))
         mesh = replace(mesh.with_edges((added - turn) % 1), degree=degree)
         if pinned or self.sides.pins_start:
-            mesh.kinds[[0, -1]] = Edge.FOUND
+            mesh.kinds[[0, -1]] = Edge.JUMP
         holds = self.sides.holds(mesh, self.solution.nlp.model)
         for jump in jumps:
             self._hold_beside(jump, int(np.abs(mesh.edges - (jump.fraction - turn) % 1).argmin()), mesh, holds)
-        return self.solution.point.on(replace(mesh, holds=holds), is_smooth=not self._is_rough(), shift=turn)
+        point = self.solution.point.on(mesh, is_smooth=not self._is_rough(), shift=turn)
+        return with_holds(self._task, point, holds)
 
     def _hold_beside(self, jump: Junction, edge: int, mesh: ArcMesh, holds: Array) -> None:
         """A limit on a state is held only if a control is left to hold it with, and then from the break itself on."""
@@ -146,6 +149,32 @@ def merged_breaks(known: Array, found: dict[float, Edge]) -> tuple[Array, Array]
     order = np.argsort(np.concatenate([known, times]))
     kinds = np.array([Edge.KNOWN] * known.size + [found[time] for time in times], dtype=int)
     return np.concatenate([known, times])[order], kinds[order]
+
+
+def with_holds(task: Task, point: Point, holds: Array) -> Point:
+    """If any break is free, a variable whose bounds vary in time also moves with the nearer one."""
+    assert isinstance(point.mesh, ArcMesh)
+    if (point.mesh.kinds == Edge.FREE).any() and (varying := task.model.structure.with_varying_bounds):
+        grid, values = task.grid(point.mesh), point.variables[varying]
+        below, above = values - grid.lower[varying], grid.upper[varying] - values
+        nearer = np.where(above < below, Hold.NEAR_MAX, Hold.NEAR_MIN) * np.isfinite(np.minimum(below, above))
+        holds[varying] = np.where(holds[varying] == Hold.NONE, nearer, holds[varying])
+    return replace(point, mesh=replace(point.mesh, holds=holds))
+
+
+def _is_curved(solution: Solution, controls: list[int]) -> Mask:
+    """For each node, whether the Hamiltonian is strictly convex in the controls."""
+    nlp, model = solution.nlp, solution.nlp.model
+    among = np.isin(model.second, controls).all(axis=0)
+    if not (among.any() and solution.point.multipliers):
+        return np.zeros(nlp.N, dtype=bool)
+    second, sizes = (
+        model.derivatives(nlp.arguments(solution.iterate.z), solution.weights)[1][among],
+        nlp.scaling.unknowns,
+    )
+    blocks, (rows, columns) = np.zeros((nlp.N, len(controls), len(controls))), model.second[:, among]
+    blocks[:, *np.searchsorted(controls, [rows, columns])] = second.T * sizes[rows] * sizes[columns]
+    return np.linalg.eigvalsh(np.nan_to_num(blocks))[:, 0] > _CURVED * nlp.scaling.objective
 
 
 def _tails(solution: Solution, mesh: ArcMesh) -> Array:

@@ -1,6 +1,5 @@
 """From a solution with its switches rounded to a start for the sharp model, and the sides that it must hold."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
 from fipscli.search.anchor import can_shift
-from fipscli.search.arcs.review import merged_breaks
+from fipscli.search.arcs.review import merged_breaks, with_holds
 from fipscli.search.arcs.sides import Sides
 from fipscli.search.rounding import survey
 from fipscli.search.task import Task
@@ -51,8 +50,8 @@ def sharpened(task: Task, rounded: Solution, holds_all: bool) -> tuple[Task, Poi
     sides = _sides(sharp, point, lifts, firsts, changes, turn, None if can_turn else known)
     turned = mesh.turned(turn)
     turned = turned.divided(_coarsened(turned), *merged_breaks(known, sides.breaks()))
-    turned.kinds[[0, -1]] = Edge.FOUND if sides.pins_start else Edge.KNOWN
-    return sharp, point.on(replace(turned, holds=sides.holds(turned, model)), is_smooth=False, shift=turn), sides
+    turned.kinds[[0, -1]] = Edge.JUMP if sides.pins_start else Edge.KNOWN
+    return sharp, with_holds(sharp, point.on(turned, is_smooth=False, shift=turn), sides.holds(turned, model)), sides
 
 
 def _coarsened(mesh: ArcMesh) -> Array:

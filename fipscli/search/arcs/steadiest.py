@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.arrays import Array, largest
+from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.penalty import Preference
@@ -21,7 +21,7 @@ from fipscli.solvers.newton import solve_newton
 
 _WEIGHTS = (1e-3, 1e-5, 3e-8)  # the larger, the more sharply the schedule is fixed; the last is within the tolerance
 _FIRST_BARRIER = 1e-2  # times the weight, so that the start is inside the set of best schedules
-_WORTH_STEADYING = 1e-4  # the scaled change in a control
+_WORTH_STEADYING = 1e-4  # the root mean square of the scaled change
 _SAME_COST = 1e-11
 
 
@@ -35,7 +35,8 @@ def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...
     weights /= weights.max()
     pull = np.zeros(nlp.size)
     pull[: nlp.layout.node_columns] = np.repeat(weights, nlp.N)
-    if not largest(flat_part(solution, pull * solution.iterate.z)) > _WORTH_STEADYING:
+    change = flat_part(solution, pull * solution.iterate.z)[: nlp.layout.node_columns].reshape(-1, nlp.N)
+    if not np.sqrt(mesh.mean(change**2).sum()) > _WORTH_STEADYING:
         return solution
     grid = task.grid(mesh.released(held))
     for weight in _WEIGHTS:
