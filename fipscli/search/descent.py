@@ -29,7 +29,7 @@ _DENSE_SOLVER_UNKNOWNS = 320  # beyond this, the other solvers leave a finer gri
 _LARGEST_DENSE_ORDER = 4000
 _FINISHING_STEPS = 150
 _TOLERANCE_ON_ARCS = 1e-10  # at the barrier that this asks for, active limits can be told from the others
-_MOST_MOVES = 4
+_MOST_MOVES, _STEPS_FOR_TIMES = 4, 40  # free breaks start near their places, or the pattern is wrong
 _OTHERS_BARRIER = 3e-3  # sets how widely kinks are rounded for the other solvers
 
 
@@ -61,7 +61,7 @@ def descend(
         start, name, barrier = solution.point, "newton", None
         if solution.status is Status.UNBOUNDED and runaway is None:
             runaway, start = solution, replace(start, multipliers=None)  # unless the sizes were far too small
-        elif not solution.is_solved and (task.is_late or runaway or not solution.residuals.kkt < 1e-3):
+        elif not solution.is_solved and (task.is_late or runaway or nlp.motion or not solution.residuals.kkt < 1e-3):
             return runaway or solution
         grid = solution.nlp.grid
         scaling = _scaling_at(task, grid, start)
@@ -88,6 +88,7 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     if (nlp.lower > nlp.upper + 1e-12).any():
         return Solution(nlp, Iterate(first.z), Status.INFEASIBLE, Residuals.at(nlp, Iterate(first.z)), name)
     request = request_for(task, nlp.mesh, barrier)
+    request = replace(request, iterations=_STEPS_FOR_TIMES) if nlp.motion else request
     attempt = Attempt(first, Stop.CONVERGED, 0)
     if name != "newton":
         near = request if first.y is None else replace(request, barrier=1e-6)
@@ -119,7 +120,7 @@ def _where_breaks_rest(task: Task, solution: Solution) -> Solution:
         residuals = Residuals.at(nlp, iterate)
         if not solution.is_solved or residuals.kkt <= FEASIBILITY_TOLERANCE / 10 + 100 * solution.residuals.kkt:
             return replace(solution, nlp=nlp, iterate=iterate, residuals=residuals)
-        attempt = solve_newton(nlp, iterate, request_for(task, nlp.mesh, None))
+        attempt = solve_newton(nlp, iterate, replace(request_for(task, nlp.mesh, None), iterations=_STEPS_FOR_TIMES))
         task.iterations["newton"] += attempt.iterations
         solution = _judge(nlp, iterate, attempt, solution.solver)
     cause = "an arc shrinks to nothing"

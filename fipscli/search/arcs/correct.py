@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined, floors, quantities
@@ -20,6 +21,7 @@ _TAIL_SHARE = 1 / 30  # of the root of --tol, as the first target for the tails;
 _TIGHTENING = 10  # of that target, each time that a finer mesh shows it to be too wide
 _UNSEEN_SHARE = 0.01  # of the error allowed, that an offence between the nodes may be worth
 _VIOLATION_SHARE = 1e-2  # of the target for the tails, by which a limit may be broken between the nodes
+_NEARLY_THERE = 1e-4  # the KKT residual of a solve for free times that has not quite converged
 _IDLE_ROUNDS = 3  # in which the answer does not change, after which refining no longer pays
 _CHATTERING_SHARE = 0.3  # of the period, on which no pattern can be read however often it is divided
 
@@ -46,8 +48,10 @@ def correct(
     sizes, degree = solution.nlp.scaling.unknowns[: len(start.variables)], solution.mesh.degree
     target, best, rounds, is_confirming = _TAIL_SHARE * np.sqrt(tolerance), Refined(solution), list[_Round](), False
     while sides.hold_for(solution):
-        solution = steadiest(task, solution, sizes, sides.helpers)
-        rounds.append(_Round(review := Review(task, solution, sides), quantities(task, solution), is_confirming))
+        is_unique = solution is (solution := steadiest(task, solution, sizes, sides.helpers))
+        rounds.append(
+            _Round(review := Review(task, solution, sides, is_unique), quantities(task, solution), is_confirming)
+        )
         allowed = tolerance * np.abs(rounds[-1].values) + 10 * floors(task, solution)
         errors = _errors(task, rounds) if len(rounds) > 1 else known_errors
         added = _probing_edges(review, allowed[0], target)
@@ -102,9 +106,18 @@ def _next(task: Task, review: Review, parts: Array, added: Array, degree: int) -
         if start.N > task.most_nodes_on_arcs:
             return None
         solution = _solve(task, start, may_restart=not frees_jumps)
+        if frees_jumps and not solution.is_solved and solution.residuals.kkt < _NEARLY_THERE:
+            solution = _solve(task, _with_jumps_fixed(solution.point, review.sides), may_restart=False)
         if solution.is_solved:
             break
     return solution
+
+
+def _with_jumps_fixed(point: Point, sides: Sides) -> Point:
+    """Beside a singular arc the cost hardly depends on the time, so one that is nearly right will do."""
+    assert isinstance(mesh := point.mesh, ArcMesh)
+    is_event = np.isin(mesh.edges, sides.on(mesh).events)
+    return replace(point, mesh=replace(mesh, kinds=np.where(is_event, mesh.kinds, np.minimum(mesh.kinds, Edge.JUMP))))
 
 
 def _solve(task: Task, start: Point, may_restart: bool) -> Solution:
@@ -125,11 +138,7 @@ def _errors(task: Task, rounds: list[_Round]) -> Array:
 def _probing_edges(review: Review, allowed: float, target: float) -> Array:
     """The ends of each offence that matters. With an interval of its own, the NLP will see it."""
     gain = _UNSEEN_SHARE * allowed / review.solution.nlp.scaling.objective
-    offences = [
-        o
-        for o in review.offences
-        if o.gain > gain or (o.violation > _VIOLATION_SHARE * target and o.end - o.start > target)
-    ]
+    offences = [o for o in review.offences if o.gain > gain or o.violation > _VIOLATION_SHARE * target]
     ends = np.array([end for offence in offences for end in offence[:2]])
     # While a junction is still to be moved, what is wrong beside it will mend itself.
     return ends[~review.is_beside_moving_junction(ends, target)]

@@ -18,6 +18,9 @@ from fipscli.nlp.solution import Solution
 
 TOUCHING = 1e-7  # a slack that the last barrier leaves to a limit with no force: the root of its parameter
 _PROBES_PER_NODE = 5
+_WEAK_FORCE = 1e3  # beside a singular arc a force fades like t^2, and the barrier holds the control further off
+_FAR = 1e-3
+_BRIEF = 1e-2  # of the period: a control that breaks a limit for less does that much less to the states
 _NEAR = 0.25  # of its range over the nodes: a resolved function dips no further between them
 _WRONG_FORCE = 1e-5  # releasing a held limit gains about the square of this
 
@@ -45,6 +48,8 @@ class Limits:
         limits += [(v, Hold.MAX) for v in np.flatnonzero((grid.upper < np.inf).any(axis=1)) if v not in left_out]
         limits += [(count + i, Hold.MAX) for i in model.structure.constraint_rows if model.rows[i].is_inequality]
         self.index, self.side = np.array(limits, dtype=np.intp).reshape(-1, 2).T
+        # How many limits can be active at once, with a control left for each.
+        self.spare = model.spare_controls - len(left_out) + sum(lift.above in left_out for lift in model.lifts)
         self.on_state = ~model.involves_controls[self.index]
         self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]
         self.slack = self._slack(grid, solution.point.variables, solution.values)
@@ -61,18 +66,31 @@ class Limits:
     @cached_property
     def is_wrongly_held(self) -> Mask:
         """Shape (limits, N). Only a limit that the mesh holds can have a negative force at a node."""
-        return (self.slack < TOUCHING) & (self.force < -max(_WRONG_FORCE, self._noise))
+        is_wrong = (self.slack < TOUCHING) & (self.force < -max(_WRONG_FORCE, self._noise))
+        return is_wrong & np.repeat(self._have_unique_forces, is_wrong.shape[1] // self._have_unique_forces.size)
 
     @cached_property
     def is_active(self) -> Mask:
         """Shape (limits, N). A variable whose bounds coincide counts as at its min."""
         is_doubled = self._is_fixed & (self.side == Hold.MAX)[:, None]
-        return (self.slack < np.maximum(np.minimum(self.force, _NEAR), TOUCHING)) & ~self.is_wrongly_held & ~is_doubled
+        return self._is_near & ~self.is_wrongly_held & ~is_doubled
+
+    @cached_property
+    def _is_near(self) -> Mask:
+        force = self.force * np.where(self.on_state, 1, _WEAK_FORCE)[:, None]
+        return self.slack < np.clip(force, TOUCHING, _FAR)
+
+    @cached_property
+    def _have_unique_forces(self) -> Mask:
+        """For each piece of the mesh. If states and controls are at more limits than they need, signs say nothing."""
+        near = self._is_near & ~(self._is_fixed & (self.side == Hold.MAX)[:, None])
+        is_crowded = near[self.on_state].any(axis=0) & (near.sum(axis=0) > self.spare)
+        return self._solution.mesh.by_piece(is_crowded).sum(axis=1) < 2
 
     def offences(self) -> list[Offence]:
         """Each piece of the mesh on which a limit is always active is searched for its force, others for its slack.
 
-        Where a state is at a limit the forces need not be unique, and say nothing between the nodes.
+        Where a state is at a limit its force holds impulses, and the forces say nothing between the nodes.
         """
         mesh, model = self._solution.mesh, self._solution.nlp.model
         if not self.index.size:
@@ -106,9 +124,12 @@ class Limits:
         depth, length = -float(values[deepest]), ends[1] - ends[0]
         if is_force:
             return Offence(*ends, depth * length, 0.0)
-        # The force of a limit on a state may be an impulse, which the nodes beside the dip carry instead.
-        pull = self._solution.mesh.mean(np.maximum(self.force[limit], 0)) if self.on_state[limit] else 0.0
-        return Offence(*ends, depth * (float(pull) + depth * length), depth)
+        # On a state the force may be an impulse, which nodes some way off carry instead.
+        mesh, force = self._solution.mesh, np.maximum(self.force[limit], 0)
+        if self.on_state[limit]:
+            return Offence(*ends, depth * (float(mesh.mean(force)) + depth * length), depth)
+        pull = mesh.interpolate_linearly(force, np.array(ends) + [-length, length]).max()
+        return Offence(*ends, depth * length * (pull + depth * length), depth * min(length / _BRIEF, 1))
 
     def _between(self, probes: Array, always: Mask) -> Array:
         """Shape (limits, pieces, probes): the force where `always`, and otherwise the slack."""

@@ -1,6 +1,6 @@
 """The pattern of active limits round the cycle, and the junctions at which it changes.
 
-Nodes with the same active limits form a *run*. One of only a node or two is the blur of a junction, or an arc too
+Nodes with the same active limits form a *run*. One shorter than an interval is the blur of a junction, or an arc too
 short to be read yet. A *wall* is an edge across which nothing is assumed, such as a jump of the data.
 """
 
@@ -13,7 +13,7 @@ from fipscli.arrays import Array, Indices, Mask
 from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge
 from fipscli.search.arcs.limits import TOUCHING, Limits
 
-_CLEAR_RUN = 3  # nodes
+_FEWEST_IN_RUN = 3  # nodes; and an interval but for its last, which may lie on a junction
 _ROUGH_FIT = 4  # nodes to extrapolate from while the junction still lies inside an interval, and spoils it
 _WINDOW = 2.0  # mean spacings of the nodes on either side of a junction, in which its two sides should meet
 _MEETING = 0.25  # they meet if they come within this share of their distance at the window's ends
@@ -44,12 +44,15 @@ class Junction:
 class Pattern:
     """`walls` marks edges, and `controls` (controls, N) are scaled.
 
-    `is_curved` marks the nodes at which the Hamiltonian is strictly convex in the controls, and `unclear` the
+    `flat` counts at each node the controls in which the Hamiltonian does not curve upwards. `unclear` marks the
     intervals that must be divided before they can be read.
     """
 
-    def __init__(self, mesh: ArcMesh, limits: Limits, controls: Array, is_curved: Mask, walls: Mask) -> None:
-        self._mesh, self._limits, self._controls, self._is_curved = mesh, limits, controls, is_curved
+    def __init__(
+        self, mesh: ArcMesh, limits: Limits, controls: Array, flat: Array, walls: Mask, is_unique: bool
+    ) -> None:
+        self._is_unique = is_unique
+        self._mesh, self._limits, self._controls, self._flat = mesh, limits, controls, flat
         self._follows_wall = np.zeros(mesh.N, dtype=bool)
         self._follows_wall[np.flatnonzero(walls[:-1]) * mesh.degree] = True
         self.junctions: list[Junction] = []
@@ -58,7 +61,7 @@ class Pattern:
         starts = np.flatnonzero((active != np.roll(active, 1, axis=1)).any(axis=0) | self._follows_wall)
         starts = starts if starts.size else np.zeros(1, dtype=np.intp)
         stops = np.append(starts[1:], starts[0] + mesh.N)
-        is_clear = stops - starts >= min(_CLEAR_RUN, mesh.degree)
+        is_clear = stops - starts >= max(mesh.degree - 1, _FEWEST_IN_RUN)
         self.runs = [Run(a, b, active[:, a]) for a, b in zip(starts[is_clear], stops[is_clear], strict=True)]
         self.unclear[:] = not self.runs
         wrapped = [run._replace(start=run.start + mesh.N, stop=run.stop + mesh.N) for run in self.runs[:1]]
@@ -110,8 +113,11 @@ class Pattern:
             start = min((after.start // degree + 1) * degree, max(after.stop - _ROUGH_FIT, after.start))
             distant = self._meeting(before, stop, after, start, _ROUGH_FIT, centre, reach)
             is_jump, meeting = distant is None, distant if meeting is None else meeting
-        is_jump &= self._may_jump(before, after)
-        fraction = centre
+        singular = [self._is_singular(run) for run in (before, after)]
+        is_jump, fraction = (is_jump or any(singular)) and self._may_jump(before, after), centre
+        if is_jump and singular[0] != singular[1] and (edge is None or mesh.kinds[edge] != Edge.FREE):
+            # The cost rises steadily if the limit is kept too long. Left too soon, the singular control imitates it.
+            fraction = float(self.time_of(np.array(before.stop - 2 if singular[0] else after.start + 1)))
         if meeting is not None and not is_jump:
             # It stays inside its two runs, so that junctions keep their order.
             room = self.time_of(np.array([(before.start + before.stop) // 2, (after.start + after.stop - 1) // 2]))
@@ -128,11 +134,16 @@ class Pattern:
                 return node
         return None
 
+    def _is_singular(self, run: Run) -> bool:
+        """Whether a control is fixed neither by a limit nor by its own curvature, nor is a matter of choice."""
+        curved = len(self._controls) - self._flat[run.start % self._mesh.N]
+        return self._is_unique and self._limits.spare - curved > run.active.sum()
+
     def _may_jump(self, before: Run, after: Run) -> bool:
         """Not if the Hamiltonian curves upwards in the controls, nor at limits that only the steadiest choice meets."""
         nodes = np.arange(before.start, after.stop) % self._mesh.N
         has_force = self._limits.force[np.ix_(before.active != after.active, nodes)].max() > TOUCHING
-        return bool(has_force and not self._is_curved[(before.stop - 1) % self._mesh.N])
+        return bool(has_force and self._flat[(before.stop - 1) % self._mesh.N] > 0)
 
     def _meeting(
         self, before: Run, stop: int, after: Run, start: int, count: int, centre: float, reach: float

@@ -23,7 +23,7 @@ _CURVED = 1e-4  # with less, a control crosses its range so fast that a jump may
 class Review:
     """`tails` holds, for each interval, the largest top coefficient of anything in it, as a share of its size."""
 
-    def __init__(self, task: Task, solution: Solution, sides: Sides) -> None:
+    def __init__(self, task: Task, solution: Solution, sides: Sides, is_unique: bool) -> None:
         mesh, point, model, sizes = solution.mesh, solution.point, solution.nlp.model, solution.nlp.scaling.unknowns
         assert isinstance(mesh, ArcMesh)
         self._task, self.solution, self.mesh, self.sides = task, solution, mesh, sides.on(mesh)
@@ -36,7 +36,7 @@ class Review:
         self._walls[[0, -1]] = not self._can_turn
         controls = [index for index in range(model.state_count, model.variable_count) if index not in sides.helpers]
         scaled = point.variables[controls] / sizes[controls, None]
-        self.pattern = Pattern(mesh, self.limits, scaled, _is_curved(solution, controls), self._walls)
+        self.pattern = Pattern(mesh, self.limits, scaled, _flat_controls(solution, controls), self._walls, is_unique)
         self.offences = self.limits.offences()
         self.wrongly_held = mesh.by_piece(self.limits.is_wrongly_held.any(axis=0)).any(axis=1)
 
@@ -57,25 +57,20 @@ class Review:
     def is_beside_moving_junction(self, fractions: Array, within: float) -> Mask:
         beside = np.zeros(self.mesh.widths.size, dtype=bool)
         for junction in self.pattern.junctions:
-            beside[self._intervals_round(junction)] |= not self._stands(junction, within)
+            beside[self._intervals_round(junction, self.mesh.degree // 2)] |= not self._stands(junction, within)
         return beside[self.mesh.interval_of(fractions)]
 
     def _stands(self, junction: Junction, within: float) -> bool:
         mesh, edge = self.mesh, junction.edge
         if edge is None or abs((mesh.edges[edge] - junction.fraction + 0.5) % 1 - 0.5) > within:
             return False
-        return (
-            not junction.is_jump
-            or mesh.kinds[edge] == Edge.FREE
-            or (self._is_held(edge) and (self._walls[edge] or edge == 0))
-        )
+        return not junction.is_jump or mesh.kinds[edge] == Edge.FREE or self._is_held(edge)
 
     def _is_held(self, edge: int) -> bool:
         holds, node = self.mesh.holds, edge * self.mesh.degree
         return holds is not None and bool((np.abs(holds[self.limits.index][:, [node - 2, node]]) == Hold.MAX).any())
 
-    def _intervals_round(self, junction: Junction) -> Array:
-        margin = 0 if junction.edge is None else 1
+    def _intervals_round(self, junction: Junction, margin: int = 1) -> Array:
         nodes = np.arange(junction.before.stop - 1 - margin, junction.after.start + 1 + margin)
         return nodes % self.mesh.N // self.mesh.degree
 
@@ -121,10 +116,9 @@ class Review:
 
     def _hold_beside(self, jump: Junction, edge: int, mesh: ArcMesh, holds: Array) -> None:
         """A limit on a state is held only if a control is left to hold it with, and then from the break itself on."""
-        limits, model, node = self.limits, self.solution.nlp.model, edge * mesh.degree
-        spare = model.spare_controls - self.sides.spare_helpers
+        limits, node = self.limits, edge * mesh.degree
         for active, first in ((jump.before.active, node - mesh.degree), (jump.after.active, node)):
-            held = active if active.sum() <= spare else active & ~limits.on_state
+            held = active if active.sum() <= limits.spare else active & ~limits.on_state
             holds[np.ix_(limits.index[held], np.arange(first, first + mesh.degree) % mesh.N)] = limits.side[held, None]
             if first == node:
                 holds[limits.index[held & limits.on_state], node - 1] = limits.side[held & limits.on_state]
@@ -162,19 +156,19 @@ def with_holds(task: Task, point: Point, holds: Array) -> Point:
     return replace(point, mesh=replace(point.mesh, holds=holds))
 
 
-def _is_curved(solution: Solution, controls: list[int]) -> Mask:
-    """For each node, whether the Hamiltonian is strictly convex in the controls."""
+def _flat_controls(solution: Solution, controls: list[int]) -> Array:
+    """For each node, the number of directions among the controls in which the Hamiltonian does not curve upwards."""
     nlp, model = solution.nlp, solution.nlp.model
     among = np.isin(model.second, controls).all(axis=0)
     if not (among.any() and solution.point.multipliers):
-        return np.zeros(nlp.N, dtype=bool)
+        return np.full(nlp.N, len(controls))
     second, sizes = (
         model.derivatives(nlp.arguments(solution.iterate.z), solution.weights)[1][among],
         nlp.scaling.unknowns,
     )
     blocks, (rows, columns) = np.zeros((nlp.N, len(controls), len(controls))), model.second[:, among]
     blocks[:, *np.searchsorted(controls, [rows, columns])] = second.T * sizes[rows] * sizes[columns]
-    return np.linalg.eigvalsh(np.nan_to_num(blocks))[:, 0] > _CURVED * nlp.scaling.objective
+    return (np.linalg.eigvalsh(np.nan_to_num(blocks)) <= _CURVED * nlp.scaling.objective).sum(axis=1)
 
 
 def _tails(solution: Solution, mesh: ArcMesh) -> Array:

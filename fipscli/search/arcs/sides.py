@@ -41,11 +41,6 @@ class Sides:
         return tuple(index for lift in self.lifts for index in (lift.above, lift.below, lift.sign) if index is not None)
 
     @property
-    def spare_helpers(self) -> int:
-        """The freedom of the sharp model that holding the sides takes away."""
-        return len(self.helpers) - len(self.lifts)
-
-    @property
     def pins_start(self) -> bool:
         return bool(self.is_timed[:, -1].any())
 
