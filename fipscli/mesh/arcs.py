@@ -21,7 +21,7 @@ NUDGE = 2e-13  # how far from a break data are read: past the rounding of its ti
 NARROWEST = 10 * NUDGE  # of an interval
 _SLACK_IN_COUNT = 0.25  # an arc that wants 3.2 intervals gets 3, so that moving a break does not add one
 _MOST_HALVINGS = 40
-_RIPPLE_WEIGHT = 1.0
+_RIPPLE_WEIGHT = 0.1  # on tails of 1e-6 it costs 1e-13, and far outweighs what a misplaced jump can gain
 
 
 class Edge(IntEnum):
@@ -204,9 +204,15 @@ class ArcMesh(Mesh):
         return self.divided(np.full(self.widths.size, count / self.N))
 
     def ripple_entries(self) -> Entries:
+        """The top coefficient beside each jump.
+
+        If a jump is put off, the control after it can catch up before the first node, where the quadrature sees
+        nothing. That shows as ripple, and a cost on it gives the time of the jump a strict minimum.
+        """
         top, (row, column) = self.rule.to_series[-1], np.tril_indices(self.degree)
-        firsts = np.arange(0, self.N, self.degree)[:, None]
-        values = _RIPPLE_WEIGHT * self.N * np.outer(self.widths**2, top[row] * top[column])
+        beside = np.flatnonzero(np.maximum(self.kinds[:-1], self.kinds[1:]) >= Edge.JUMP)
+        firsts = beside[:, None] * self.degree
+        values = _RIPPLE_WEIGHT * self.N * np.outer(self.widths[beside] ** 2, top[row] * top[column])
         return (firsts + row).ravel(), (firsts + column).ravel(), values.ravel()
 
     def divided(self, parts: Array, breaks: Array | None = None, kinds: Array | None = None) -> ArcMesh:

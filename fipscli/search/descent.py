@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.arrays import largest
+from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import NLP, Iterate
@@ -55,7 +56,7 @@ def descend(
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
     runaway: Solution | None = None
     for _ in range(_RESCALINGS):
-        anchor, calmed = anchor_for(task, start, scaling.unknowns), () if start.mesh.is_local else task.calmed
+        anchor, calmed = anchor_for(task, start, scaling.unknowns), _calmed(task, start.mesh)
         nlp = NLP(grid, scaling, rounding, task.is_paper, anchor, Preference(calmed))
         solution = _run(task, nlp, start, name, barrier)
         start, name, barrier = solution.point, "newton", None
@@ -75,6 +76,13 @@ def descend(
         return runaway or replace(solution, status=Status.UNBOUNDED)
     cause = "the answer keeps changing in size, as if no best one exists"
     return replace(solution, status=Status.NOT_CONVERGED, cause=cause)
+
+
+def _calmed(task: Task, mesh: Mesh) -> tuple[int, ...]:
+    if not isinstance(mesh, ArcMesh):
+        return task.calmed
+    has_jumps = mesh.holds is not None and (mesh.kinds >= Edge.JUMP).any() and task.model.structure.has_freedom
+    return tuple(range(task.model.state_count, task.model.helpers.start)) if has_jumps else ()
 
 
 def _scaling_at(task: Task, grid: Grid, point: Point, is_guess: bool = False) -> Scaling:
@@ -107,7 +115,7 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
 
 
 def request_for(task: Task, mesh: Mesh, barrier: float | None) -> Request:
-    tolerance = min(task.settings.tol, _TOLERANCE_ON_ARCS) if mesh.is_local else task.settings.tol
+    tolerance = min(task.settings.tol / 100, _TOLERANCE_ON_ARCS) if mesh.is_local else task.settings.tol
     return Request(tolerance, deadline=task.deadline, barrier=barrier, log=task.log)
 
 

@@ -2,7 +2,7 @@
 
 Taken node by node the matrix is cyclic and banded, with a border of scalars and mean rows, so time and memory are
 linear in the number of nodes. SuperLU pivots, which a matrix with barrier terms and redundant rows needs. It does
-not count eigenvalues.
+not count eigenvalues, but the curvature in the free breaks, which is the likeliest to be negative, is tested.
 """
 
 import numpy as np
@@ -15,6 +15,8 @@ from fipscli.nlp.nlp import NLP, Derivatives
 
 _BORDER_WEIGHT = 1e-7  # a dense row taken as a pivot would fill the factors, so it looks small until nothing is left
 _PIVOT_THRESHOLD = 0.1  # a diagonal entry is kept as the pivot if it is this share of its column's largest
+_MOST_BREAKS_TESTED = 40  # each costs a solve, so with more the time would no longer be linear
+_DETERMINED = 1e-4  # an inverse curvature so small is that of a time which the constraints fix
 
 
 class SparseFactors:
@@ -65,13 +67,14 @@ class SparseFactors:
         return True
 
     def solve(self, right: Array, refinements: int = 0) -> Array:
+        """`right` is a vector, or has one in each column."""
         if self._factors is None:
-            return np.full(self._order, np.nan)
-        right = self._row_scale * right
+            return np.full(right.shape, np.nan)
+        right = (self._row_scale * right.T).T
         solution = self._factors.solve(right)
         for _ in range(refinements):
             solution += self._factors.solve(right - self._matrix @ solution)
-        return self.scale * solution
+        return (self.scale * solution.T).T
 
 
 class SparseKKT:
@@ -81,9 +84,18 @@ class SparseKKT:
 
     def __init__(self, nlp: NLP) -> None:
         self._factors = SparseFactors(nlp, nlp.dense_rates())
+        self._breaks = self._factors.place[nlp.layout.breaks]
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
-        return 0 if self._factors.factor(derivatives, d, c) else -1
+        """The free breaks' block of the inverse is that of their reduced Hessian, whose negative eigenvalues count."""
+        if not self._factors.factor(derivatives, d, c):
+            return -1
+        if not 0 < self._breaks.size <= _MOST_BREAKS_TESTED:
+            return 0
+        units = np.zeros((self._factors.place.size, self._breaks.size))
+        units[self._breaks, np.arange(self._breaks.size)] = 1
+        block = np.nan_to_num(self._factors.solve(units)[self._breaks])
+        return int(np.count_nonzero(np.linalg.eigvalsh(block + block.T) < -_DETERMINED))
 
     def solve(self, right: Array, tolerance: float) -> Array:
         """One refinement wins back what the restrained pivoting loses."""

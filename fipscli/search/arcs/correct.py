@@ -12,7 +12,7 @@ from fipscli.search.accuracy import Refined, floors, quantities
 from fipscli.search.arcs.review import Review
 from fipscli.search.arcs.sides import NO_SIDES, Sides
 from fipscli.search.arcs.steadiest import steadiest
-from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend
+from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend, request_for
 from fipscli.search.guess import defined_near
 from fipscli.search.task import Task
 
@@ -22,6 +22,8 @@ _TIGHTENING = 10  # of that target, each time that a finer mesh shows it to be t
 _UNSEEN_SHARE = 0.01  # of the error allowed, that an offence between the nodes may be worth
 _VIOLATION_SHARE = 1e-2  # of the target for the tails, by which a limit may be broken between the nodes
 _NEARLY_THERE = 1e-4  # the KKT residual of a solve for free times that has not quite converged
+_BARRIER_FOR_TIMES = 1e-7  # a higher one would push the free times out of their narrow basins
+_CAUTION = 2.0  # beside a junction the error need not fall much from one mesh to the next
 _IDLE_ROUNDS = 3  # in which the answer does not change, after which refining no longer pays
 _CHATTERING_SHARE = 0.3  # of the period, on which no pattern can be read however often it is divided
 
@@ -121,7 +123,7 @@ def _with_jumps_fixed(point: Point, sides: Sides) -> Point:
 
 
 def _solve(task: Task, start: Point, may_restart: bool) -> Solution:
-    solution = descend(task, start, barrier=None if start.multipliers else NEAR_BARRIER)
+    solution = descend(task, start, barrier=(None if may_restart else _BARRIER_FOR_TIMES) if start.multipliers else NEAR_BARRIER)
     if not solution.is_solved and may_restart and not task.is_late:
         solution = descend(task, defined_near(task, replace(start, multipliers=None)), barrier=10 * NEAR_BARRIER)
     return solution
@@ -131,8 +133,9 @@ def _errors(task: Task, rounds: list[_Round]) -> Array:
     """The last change, or the last two unless the mesh was refined everywhere, and what neither mesh can see."""
     last, solution = rounds[-1], rounds[-1].review.solution
     changes = np.abs(np.diff([each.values for each in rounds[-2 if last.is_confirming else -3 :]], axis=0)).max(axis=0)
+    changes *= _CAUTION
     changes[0] += last.review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
-    return changes + floors(task, solution)
+    return changes + floors(task, solution) + request_for(task, solution.mesh, None).tolerance * np.abs(last.values) / 2
 
 
 def _probing_edges(review: Review, allowed: float, target: float) -> Array:
