@@ -1,9 +1,11 @@
 """Expressions as a graph in which equal subexpressions are one node, so each is handled once."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
 ZERO, ONE = 0, 1
+_SIGNS = {"add": (1, 1), "sub": (1, -1), "neg": (-1,)}
 
 
 class Graph:
@@ -101,6 +103,16 @@ class Graph:
                 args = tuple(changed.get(arg, arg) for arg in args)
                 changed[node] = simplifying[op](*args) if op in simplifying else self.node(op, args, detail)
         return changed.get(output, output)
+
+    def terms(self, node: int) -> frozenset[tuple[int, int]]:
+        """`node` as a sum: each term, and the whole number that it is multiplied by."""
+        factors = Counter({node: 1})
+        for part in reversed(self.needed([node])):
+            op, args, _ = self.nodes[part]
+            if op in _SIGNS and (factor := factors.pop(part, 0)):
+                for arg, sign in zip(args, _SIGNS[op], strict=True):
+                    factors[arg] += sign * factor
+        return frozenset(item for item in factors.items() if item[1])
 
     def needed(self, outputs: Iterable[int], known: Any = ()) -> list[int]:
         """The nodes that `outputs` are computed from, in order, stopping at those in `known`."""

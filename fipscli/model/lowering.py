@@ -65,7 +65,7 @@ class Auxiliary:
 class Lowering:
     def __init__(self, problem: Problem, is_sharp: bool = False) -> None:
         self.problem, self.graph, self.is_sharp = problem, Graph(), is_sharp
-        self.lifts: dict[int, Lift] = {}
+        self.lifts: dict[frozenset[tuple[int, int]], Lift] = {}
         self.pinned_times: list[Expr] = []
         self.givens: dict[Given, int] = {}
         self.switches: dict[tuple[int, bool, str | None], tuple[int, Switch]] = {}
@@ -89,13 +89,13 @@ class Lowering:
 
     def lift(self, argument: int) -> tuple[Lift, bool]:
         """One Lift serves an argument and its negative. Also returns whether it is that of the negative."""
-        op, args, _ = self.graph.nodes[argument]
-        is_reversed = op == "neg" or (op == "sub" and args[0] > args[1])
-        if is_reversed:
-            argument = args[0] if op == "neg" else self.graph.sub(*args[::-1])
-        if argument not in self.lifts:
-            self.lifts[argument] = Lift(argument, self.formula, self.new_helper(), self.new_helper())
-        return self.lifts[argument], is_reversed
+        terms = self.graph.terms(argument)
+        negated = frozenset((node, -factor) for node, factor in terms)
+        if negated in self.lifts:
+            return self.lifts[negated], True
+        if terms not in self.lifts:
+            self.lifts[terms] = Lift(argument, self.formula, self.new_helper(), self.new_helper())
+        return self.lifts[terms], False
 
     def is_switched(self, node: int) -> bool:
         """Whether this leaf is the mark of a kink or a jump."""

@@ -58,6 +58,16 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
     return Refined(solution, changes + least, is_accurate and is_resolved and not is_blurred, roughness)
 
 
+def more_accurate(first: Refined, second: Refined) -> Refined:
+    """The one whose objective, or else whose free scalars, have the smaller error. An unknown error is the largest."""
+    if not first.solution.is_solved or first.errors is None:
+        return second
+    if not second.solution.is_solved or second.errors is None:
+        return first
+    which = slice(0, 1) if first.solution.nlp.model.has_objective else slice(1, None)
+    return first if not second.is_resolved and (first.errors[which] <= second.errors[which]).all() else second
+
+
 def is_exact(task: Task, solution: Solution) -> bool:
     """Whether nothing is left in the top modes, and nothing in the forcing can hide between the nodes."""
     return solution.N > 8 and relative_tail(solution) < _EXACT_TAIL and whole_tail(task, solution) < _EXACT_TAIL

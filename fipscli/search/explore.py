@@ -145,8 +145,8 @@ def _other_attempts(task: Task, start: Point, failed: Solution) -> Iterator[Solu
     nlp = failed.nlp
     feasible = restore(nlp, choose_kkt(nlp), nlp.pack(start).z, Request(deadline=task.deadline), target=1e-6)
     yield descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=10 * NEAR_BARRIER)
-    if simulated := simulated_point(task, start, start.mesh):
-        yield descend(task, defined_near(task, simulated), barrier=10 * NEAR_BARRIER)
+    if simulated := simulated_point(task, start):
+        yield descend(task, defined_near(task, simulated.on(start.mesh, is_smooth=False)), barrier=10 * NEAR_BARRIER)
     random = np.random.default_rng(task.settings.seed)
     for _ in range(_RANDOM_RESCUES):
         yield descend(task, random_point(task, start, random, cycles=1))

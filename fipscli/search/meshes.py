@@ -7,7 +7,7 @@ from fipscli.mesh.even import even_mesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.accuracy import Refined
+from fipscli.search.accuracy import Refined, more_accurate
 from fipscli.search.arcs.limits import Limits
 from fipscli.search.arcs.plan import solve_on_arcs
 from fipscli.search.descent import is_better
@@ -48,7 +48,7 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
     arcs = solve_on_arcs(task, smooth.solution)
     if arcs.is_resolved or arcs.solution.status is Status.INFEASIBLE and arcs.solution.nlp.has_linear_rows:
         return arcs
-    return _more_accurate(arcs, refine_grid(task, smooth.solution) if smooth.roughness else smooth)
+    return more_accurate(arcs, refine_grid(task, smooth.solution) if smooth.roughness else smooth)
 
 
 def _first_arcs(task: Task) -> Mesh:
@@ -61,9 +61,3 @@ def _misses_something(task: Task, refined: Refined) -> bool:
     assert refined.errors is not None
     allowed = refined.errors[0] / solution.nlp.scaling.objective
     return any(o.gain > allowed or o.violation > tolerance for o in Limits(solution).offences())
-
-
-def _more_accurate(arcs: Refined, grid: Refined) -> Refined:
-    if arcs.errors is None or not arcs.solution.is_solved:
-        return grid
-    return arcs if grid.errors is None or grid.is_resolved or (arcs.errors <= grid.errors).all() else grid

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.mesh.even import even_mesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
@@ -17,14 +16,16 @@ from fipscli.search.smoothness import is_suspect
 from fipscli.search.task import Task
 
 _RANDOM_STARTS = 4
-_NEARLY_CONSISTENT = 1e-2
+_SHOWN, _MOST_NODES_TO_SHOW = 3e-3, 500  # the top modes of a simulated cycle, as a share of its amplitude
+_SHOWN_ON_ARCS = 1e-6  # a front is short, and its error counts only for as long as it lasts
+NEARLY_CONSISTENT = 1e-2
 
 
 def find_orbit(task: Task, start: Point) -> Solution:
     best: Solution | None = None
     suspect: Solution | None = None
     for point in _starts(task, start):
-        solution = _close(task, point)
+        solution = close_orbit(task, point)
         if solution.is_solved and not has_collapsed(task, solution):
             if not is_suspect(solution) or _finer(task, solution.mesh) is solution.mesh:
                 return solution
@@ -52,10 +53,10 @@ def has_collapsed(task: Task, solution: Solution) -> bool:
     return bool(is_tiny) or is_at_rest(solution)
 
 
-def _close(task: Task, start: Point) -> Solution:
+def close_orbit(task: Task, start: Point) -> Solution:
     """With a conserved quantity there is an equation too many, which holds only as well as the grid resolves it."""
     solution = descend(task, start)
-    while not solution.is_solved and solution.residuals.violation < _NEARLY_CONSISTENT and not task.is_late:
+    while not solution.is_solved and solution.residuals.violation < NEARLY_CONSISTENT and not task.is_late:
         mesh = _finer(task, solution.mesh)
         finer = descend(task, replace(solution.point, multipliers=None).on(mesh))
         if mesh is solution.mesh or not finer.residuals.violation < solution.residuals.violation / 3:
@@ -74,15 +75,26 @@ def _starts(task: Task, start: Point) -> Iterator[Point]:
     if moves or task.model.period_index is None or start.advance.any():
         yield start
     for backwards in (False, True):
-        if point := simulated_point(task, start, even_mesh(1025), backwards):
-            mesh, states = start.mesh, slice(task.model.state_count)
-            amplitudes = np.ptp(point.periodic_part()[states], axis=1)
-            while (mesh.tail(point.on(mesh).periodic_part()[states]) > 3e-3 * amplitudes).any() and mesh.N < 500:
-                if mesh is (mesh := _finer(task, mesh)):
-                    break
-            yield defined_near(task, with_peak_at_start(task, point.on(mesh)))
+        if point := simulated_point(task, start, backwards):
+            yield defined_near(task, _on_a_mesh_that_shows(task, point, start.mesh))
     for factor in (2, 0.5, 4, 10) if moves else ():
         yield defined_near(task, start.with_periodic_part(means + factor * (periodic - means)))
     random = np.random.default_rng(task.settings.seed)
     for _ in range(_RANDOM_STARTS):
         yield random_point(task, start, random, cycles=1)
+
+
+def _on_a_mesh_that_shows(task: Task, point: Point, mesh: Mesh) -> Point:
+    """`point` on `mesh` or a finer Fourier grid, or if its fronts are too sharp for that, on arcs."""
+    states = slice(task.model.state_count)
+    amplitudes = np.ptp(point.periodic_part()[states], axis=1)
+    while not mesh.is_local:
+        if (mesh.tail(point.on(mesh).periodic_part()[states]) <= _SHOWN * amplitudes).all():
+            return with_peak_at_start(task, point.on(mesh))
+        if mesh.N >= _MOST_NODES_TO_SHOW or mesh is (mesh := _finer(task, mesh)):
+            break
+    return (
+        point.on(task.arcs_for(point, _SHOWN_ON_ARCS))
+        if task.may_use_arcs
+        else with_peak_at_start(task, point.on(mesh))
+    )

@@ -6,20 +6,21 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.fourier.interpolation import nodes
-from fipscli.mesh.mesh import Mesh
+from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.point import Point
 from fipscli.search.rounding import widest
 from fipscli.search.task import Task
 
 _PERIODS, _MOST_EVALUATIONS, _SAMPLES = 12, 20_000, 400
+_DEGREE, _FEWEST_INTERVALS = 4, 50  # of the mesh that holds the simulated cycle
 
 
 class _GaveUp(Exception):
     pass
 
 
-def simulated_point(task: Task, start: Point, mesh: Mesh, backwards: bool = False) -> Point | None:
+def simulated_point(task: Task, start: Point, backwards: bool = False) -> Point | None:
     """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract."""
     from scipy.integrate import solve_ivp
 
@@ -54,8 +55,15 @@ def simulated_point(task: Task, start: Point, mesh: Mesh, backwards: bool = Fals
         length = _return_time(run.sol(fractions) / sizes[:, None]) * abs(fractions[1] - fractions[0]) or 1.0
         scalars[model.period_index] *= length
     begin = -_PERIODS if backwards else _PERIODS - length
+    # Every few steps of the integrator make an interval, so the mesh is fine wherever the cycle is fast.
+    steps = np.sort((run.t - begin) / length)
+    mesh = ArcMesh.with_breaks(np.zeros(0), _DEGREE, 1 / _FEWEST_INTERVALS).with_edges(
+        steps[(steps > 0) & (steps < 1)][::_DEGREE]
+    )
     variables = start.on(mesh, is_smooth=False).variables.copy()
     variables[:states] = run.sol(begin + length * mesh.fractions) - start.advance[:, None] * begin
+    first = run.sol(begin) - start.advance * begin
+    variables[:states] -= np.outer(variables[:states, -1] - first - start.advance, mesh.fractions)  # so that it closes
     return Point(mesh, variables, scalars, start.advance)
 
 

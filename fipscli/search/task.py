@@ -104,17 +104,17 @@ class Task:
         known = self.landmarks.breaks.size + self.landmarks.knots.size
         return self.settings.max_N or max(_ORDER_ON_ARCS // self.order(1), _NODES_PER_KNOWN_BREAK * known)
 
-    def arcs_for(self, point: Point, shift: float = 0.0) -> ArcMesh:
-        """A first mesh of arcs, which resolves the data, and the states of `point` from s = `shift` on."""
+    def arcs_for(self, point: Point, miss: float = _FIRST_MISS) -> ArcMesh:
+        """A first mesh of arcs, which resolves the data, and the states of `point`."""
         known, most, states = self.known_breaks(point.scalars), self.most_nodes_on_arcs // 2, self.model.state_count
         degree = next(degree for breaks, degree in _DEGREES if known.size <= breaks)
         mesh = ArcMesh.with_breaks(known, degree, max(_WIDEST_INTERVAL, degree / max(most, 1)))
 
         def signals(fractions: Array) -> Array:
             samples = Samples(self.problem, self.model, fractions)
-            return np.concatenate([_signals(samples), point.at(fractions + shift)[:states]])
+            return np.concatenate([_signals(samples), point.at(fractions)[:states]])
 
-        return mesh.resolving(signals, self.landmarks.peaks, _FIRST_MISS, most)
+        return mesh.resolving(signals, self.landmarks.peaks, miss, most)
 
     def allowed(self, N: int) -> int:
         """An odd grid of at least N nodes, or else the finest that the settings allow."""

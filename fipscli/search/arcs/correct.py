@@ -1,4 +1,8 @@
-"""The corrector: solve, review, move the breaks and divide the intervals, until a finer mesh changes nothing."""
+"""The corrector: solve, review, move the breaks and divide the intervals, until a finer mesh changes nothing.
+
+Each round either mends what the review found, or, once nothing is left, *confirms* the answer on a mesh that is
+finer everywhere. Dividing intervals converges whatever the pattern is, so it is what every failure falls back on.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,30 +13,34 @@ from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined, floors, quantities
+from fipscli.search.arcs.remesh import Plan, next_start
 from fipscli.search.arcs.review import Review
 from fipscli.search.arcs.sides import NO_SIDES, Sides
 from fipscli.search.arcs.steadiest import steadiest
 from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend, request_for
 from fipscli.search.guess import defined_near
+from fipscli.search.orbits import close_orbit
 from fipscli.search.task import Task
 
-_MOST_ROUNDS = 20
+_MOST_ROUNDS = 24
 _TAIL_SHARE = 1 / 30  # of the root of --tol, as the first target for the tails; the objective's error is their square
 _TIGHTENING = 10  # of that target, each time that a finer mesh shows it to be too wide
 _UNSEEN_SHARE = 0.01  # of the error allowed, that an offence between the nodes may be worth
 _VIOLATION_SHARE = 1e-2  # of the target for the tails, by which a limit may be broken between the nodes
-_NEARLY_THERE = 1e-4  # the KKT residual of a solve for free times that has not quite converged
-_BARRIER_FOR_TIMES = 1e-7  # a higher one would push the free times out of their narrow basins
 _CAUTION = 2.0  # beside a junction the error need not fall much from one mesh to the next
-_IDLE_ROUNDS = 3  # in which the answer does not change, after which refining no longer pays
+_IDLE_ROUNDS = 3  # with the same answer, after which mending no longer pays
 _CHATTERING_SHARE = 0.3  # of the period, on which no pattern can be read however often it is divided
+_TRIES_AT_TIMES = 3  # failed solves for free times, after which jumps stay where they are
+_NEARLY_THERE = 1e-5  # the KKT residual of such a solve whose times are good enough to keep
+_BARRIER_FOR_TIMES = 1e-7  # of the objective: a higher one would push the times out of their narrow basins
+_LEAST_SHARE_OF_SCALE = 1e-5  # at which an objective near 0 is taken, for that barrier
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Round:
     review: Review
     values: Array  # the objective and the free scalars
-    is_confirming: bool  # its mesh is finer than the last one everywhere
+    is_confirming: bool
 
 
 def correct(
@@ -43,129 +51,145 @@ def correct(
     known_errors: Array | None = None,
     confirms: bool = True,
 ) -> Refined:
-    """The best answer that was reached. `known_errors` are those of an earlier run, for this very start."""
-    solution = _solve(task, start, may_restart=True)
-    if not solution.is_solved:
-        return Refined(solution)
-    sizes, degree = solution.nlp.scaling.unknowns[: len(start.variables)], solution.mesh.degree
-    target, best, rounds, is_confirming = _TAIL_SHARE * np.sqrt(tolerance), Refined(solution), list[_Round](), False
-    while sides.hold_for(solution):
-        is_unique = solution is (solution := steadiest(task, solution, sizes, sides.helpers))
-        rounds.append(
-            _Round(review := Review(task, solution, sides, is_unique), quantities(task, solution), is_confirming)
-        )
-        allowed = tolerance * np.abs(rounds[-1].values) + 10 * floors(task, solution)
-        errors = _errors(task, rounds) if len(rounds) > 1 else known_errors
-        added = _probing_edges(review, allowed[0], target)
-        is_idle = len(rounds) > _IDLE_ROUNDS and _is_idle(rounds[-_IDLE_ROUNDS - 1 :], allowed, tolerance)
-        is_settled = is_idle or (review.junctions_stand(target) and review.parts(target).max() == 1 and not added.size)
-        if task.log:
-            task.log(_describe(review, errors))
-        if is_settled and not confirms:
-            return Refined(solution, errors)
-        if errors is not None:
-            coarser = tuple(earlier.review.solution for earlier in rounds[:-1] if earlier.review.mesh.N < solution.N)
-            is_trusted = (is_confirming or len(rounds) == 1) and (is_settled or _is_sound(review, allowed, tolerance))
-            refined = Refined(solution, errors, is_trusted and bool((errors <= allowed).all()), coarser=coarser[-3:])
-            if refined.is_resolved:
+    """The best answer that was reached. It has no errors if the first solve fails, or `sides` turn out wrong.
+
+    `known_errors` are those of an earlier run for this very start. Unless it `confirms`, the first answer with
+    nothing to mend is returned.
+    """
+    solution = solve_near(task, start)
+    return _Corrector(task, solution, tolerance, sides).run(known_errors, confirms)
+
+
+def solve_near(task: Task, start: Point) -> Solution:
+    if not (task.model.has_objective or task.model.lifts):
+        return close_orbit(task, start)
+    solution = descend(task, start, barrier=None if start.multipliers else NEAR_BARRIER)
+    if solution.is_solved or task.is_late:
+        return solution
+    return descend(task, defined_near(task, replace(start, multipliers=None)), barrier=10 * NEAR_BARRIER)
+
+
+class _Corrector:
+    def __init__(self, task: Task, first: Solution, tolerance: float, sides: Sides) -> None:
+        assert isinstance(first.mesh, ArcMesh)
+        self._task, self._first, self._tolerance, self._sides = task, first, tolerance, sides
+        self._sizes = first.nlp.scaling.unknowns[: first.nlp.model.variable_count]  # the steadiest must not drift
+        self._top_degree = first.mesh.degree + (2 if first.mesh.degree > 4 else 1)
+        self._target, self._tries_left = _TAIL_SHARE * np.sqrt(tolerance), _TRIES_AT_TIMES
+        self._rounds: list[_Round] = []
+
+    def run(self, known_errors: Array | None, confirms: bool) -> Refined:
+        task, solution, best, is_confirming = self._task, self._first, Refined(self._first), False
+        while solution.is_solved:
+            steadied = steadiest(task, solution, self._sizes, self._sides.helpers)
+            if not self._sides.hold_for(steadied):
+                return Refined(steadied)
+            review = Review(task, steadied, self._sides, is_unique=steadied is solution)
+            self._rounds.append(_Round(review, quantities(task, steadied), is_confirming))
+            is_settled = self._is_settled(review)
+            refined = self._judged(review, known_errors if is_settled else None)
+            if task.log:
+                task.log(review.summary() + ("" if refined.errors is None else f"  error {refined.errors[0]:.1e}"))
+            if refined.is_resolved or (is_settled and not confirms):
                 return refined
-            best = refined if best.errors is None or (errors / allowed).max() < (best.errors / allowed).max() else best
-        if len(rounds) >= _MOST_ROUNDS or task.is_late or _chatters(rounds):
-            break
-        if is_confirming and is_settled:
-            if cost_of_rounding(solution) > errors[0] / 2:
-                break  # no mesh removes that
-            target /= _TIGHTENING
-        parts, is_confirming = review.parts(target), is_settled and not is_confirming
-        next_degree = review.mesh.degree
-        if is_confirming:
-            next_degree = degree + (2 if degree > 4 else 1)
-            parts, added = np.full(parts.size, 1 if next_degree > review.mesh.degree else 2), added[:0]
-        following = _next(task, review, parts, added, next_degree)
-        if following is None or not following.is_solved:
-            return (
-                Refined(following)
-                if following and following.status is not Status.NOT_CONVERGED and _is_final(following)
-                else best
-            )
-        solution = following
-    return best
+            best = refined if self._excess(refined) <= self._excess(best) else best
+            if len(self._rounds) >= _MOST_ROUNDS or task.is_late or self._chatters():
+                break
+            if is_confirming and is_settled:
+                if cost_of_rounding(steadied) > self._allowed()[0]:
+                    break  # no mesh removes that
+                self._target /= _TIGHTENING
+            is_confirming = is_settled and not is_confirming
+            following = self._solve_next(review, self._plan(review, is_confirming))
+            if following is None:
+                break
+            solution = following
+        return Refined(solution) if _is_conclusive(solution) else best
 
+    def _allowed(self) -> Array:
+        last = self._rounds[-1]
+        return self._tolerance * np.abs(last.values) + 10 * floors(self._task, last.review.solution)
 
-def _is_final(failed: Solution) -> bool:
-    """With linear rows and nothing held, a finer mesh without a solution shows that the coarse one missed a limit."""
-    holds = failed.nlp.layout.holds
-    return failed.status is Status.INFEASIBLE and failed.nlp.has_linear_rows and (holds is None or not holds.any())
+    def _excess(self, refined: Refined) -> float:
+        return np.inf if refined.errors is None else float((refined.errors / self._allowed()).max())
 
+    def _is_settled(self, review: Review) -> bool:
+        """Whether nothing is left to mend, or mending has ceased to change the answer."""
+        values = [each.values for each in self._rounds[-_IDLE_ROUNDS:]]
+        if len(values) == _IDLE_ROUNDS and (_CAUTION * np.ptp(values, axis=0) <= self._allowed()).all():
+            doubt = review.doubt * review.solution.nlp.scaling.objective
+            if review.is_sound(np.sqrt(self._tolerance)) and _CAUTION * doubt <= self._allowed()[0]:
+                return True
+        is_resolved = review.parts(self._target).max() == 1 and not self._probing_edges(review).size
+        return is_resolved and review.junctions_stand(self._target)
 
-def _next(task: Task, review: Review, parts: Array, added: Array, degree: int) -> Solution | None:
-    """With the jumps freed if that works, and otherwise closing in on them. None if the mesh would be too large."""
-    has_jumps = any(junction.is_jump for junction in review.pattern.junctions)
-    for frees_jumps in (True, False) if has_jumps and not review.wrongly_held.any() else (False,):
-        start = review.next_start(
-            parts if frees_jumps else np.maximum(parts, review.round_jumps()), added, degree, frees_jumps
-        )
+    def _judged(self, review: Review, known_errors: Array | None) -> Refined:
+        """The error is the last change, or the last two unless this round confirms, and what no mesh has seen."""
+        solution, last, errors = review.solution, self._rounds[-1], known_errors
+        if len(self._rounds) > 1:
+            values = [each.values for each in self._rounds[-2 if last.is_confirming else -3 :]]
+            errors = _CAUTION * np.abs(np.diff(values, axis=0)).max(axis=0) + floors(self._task, solution)
+            errors += request_for(self._task, solution.mesh, None).tolerance * np.abs(last.values) / 2
+            errors[0] += review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
+        is_trusted = (last.is_confirming or len(self._rounds) == 1) and review.is_sound(np.sqrt(self._tolerance))
+        is_resolved = is_trusted and errors is not None and bool((errors <= self._allowed()).all())
+        coarser = tuple(each.review.solution for each in self._rounds[-_IDLE_ROUNDS:-1])
+        return Refined(solution, errors, is_resolved, coarser=coarser)
+
+    def _probing_edges(self, review: Review) -> Array:
+        """The ends of each offence that matters. With an interval of its own, the NLP will see it."""
+        gain = _UNSEEN_SHARE * self._allowed()[0] / review.solution.nlp.scaling.objective
+        offences = [o for o in review.offences if o.gain > gain or o.violation > _VIOLATION_SHARE * self._target]
+        ends = np.reshape([offence[:2] for offence in offences], (-1, 2))
+        return ends[~review.will_mend_itself(ends, self._target)].ravel()
+
+    def _plan(self, review: Review, is_confirming: bool) -> Plan:
+        degree, count, frees = review.mesh.degree, review.mesh.widths.size, self._tries_left > 0
+        if not is_confirming:
+            return Plan(review.parts(self._target), self._probing_edges(review), degree, frees)
+        return Plan(np.full(count, 1 if degree < self._top_degree else 2), np.zeros(0), self._top_degree, frees)
+
+    def _solve_next(self, review: Review, plan: Plan) -> Solution | None:
+        """With the times of jumps free if that works, else with them held, else closing in on them.
+
+        None if the mesh would be too large.
+        """
+        task = self._task
+        start = next_start(task, review, plan)
         if start.N > task.most_nodes_on_arcs:
             return None
-        solution = _solve(task, start, may_restart=not frees_jumps)
-        if frees_jumps and not solution.is_solved and solution.residuals.kkt < _NEARLY_THERE:
-            solution = _solve(task, _with_jumps_fixed(solution.point, review.sides), may_restart=False)
-        if solution.is_solved:
-            break
-    return solution
+        if plan.frees_jumps and review.jumps_to_hold(frees=True):
+            share = abs(review.solution.cost) / review.solution.nlp.scaling.objective
+            barrier = _BARRIER_FOR_TIMES * float(np.clip(share, _LEAST_SHARE_OF_SCALE, 1))
+            solution = descend(task, start, barrier=None if review.junctions_stand(1.0) else barrier)
+            if solution.is_solved:
+                return solution
+            self._tries_left -= 1
+            is_near = solution.residuals.kkt < _NEARLY_THERE
+            if is_near and (solution := descend(task, _with_jumps_fixed(solution.point, review.sides))).is_solved:
+                return solution
+            start = next_start(task, review, plan := plan._replace(frees_jumps=False))
+        if review.jumps_to_hold(frees=False):
+            if (solution := descend(task, start)).is_solved:
+                return solution
+            start = next_start(task, review, plan._replace(holds_jumps=False))
+        return solve_near(task, start)
+
+    def _chatters(self) -> bool:
+        """Whether the count of switches grows with the mesh."""
+        shares = [each.review.unclear_share for each in self._rounds[-_IDLE_ROUNDS:]]
+        return len(shares) == _IDLE_ROUNDS and min(shares) > _CHATTERING_SHARE and shares[-1] > shares[0] / 2
 
 
 def _with_jumps_fixed(point: Point, sides: Sides) -> Point:
     """Beside a singular arc the cost hardly depends on the time, so one that is nearly right will do."""
-    assert isinstance(mesh := point.mesh, ArcMesh)
+    mesh = point.mesh
+    assert isinstance(mesh, ArcMesh)
     is_event = np.isin(mesh.edges, sides.on(mesh).events)
     return replace(point, mesh=replace(mesh, kinds=np.where(is_event, mesh.kinds, np.minimum(mesh.kinds, Edge.JUMP))))
 
 
-def _solve(task: Task, start: Point, may_restart: bool) -> Solution:
-    solution = descend(task, start, barrier=(None if may_restart else _BARRIER_FOR_TIMES) if start.multipliers else NEAR_BARRIER)
-    if not solution.is_solved and may_restart and not task.is_late:
-        solution = descend(task, defined_near(task, replace(start, multipliers=None)), barrier=10 * NEAR_BARRIER)
-    return solution
-
-
-def _errors(task: Task, rounds: list[_Round]) -> Array:
-    """The last change, or the last two unless the mesh was refined everywhere, and what neither mesh can see."""
-    last, solution = rounds[-1], rounds[-1].review.solution
-    changes = np.abs(np.diff([each.values for each in rounds[-2 if last.is_confirming else -3 :]], axis=0)).max(axis=0)
-    changes *= _CAUTION
-    changes[0] += last.review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
-    return changes + floors(task, solution) + request_for(task, solution.mesh, None).tolerance * np.abs(last.values) / 2
-
-
-def _probing_edges(review: Review, allowed: float, target: float) -> Array:
-    """The ends of each offence that matters. With an interval of its own, the NLP will see it."""
-    gain = _UNSEEN_SHARE * allowed / review.solution.nlp.scaling.objective
-    offences = [o for o in review.offences if o.gain > gain or o.violation > _VIOLATION_SHARE * target]
-    ends = np.array([end for offence in offences for end in offence[:2]])
-    # While a junction is still to be moved, what is wrong beside it will mend itself.
-    return ends[~review.is_beside_moving_junction(ends, target)]
-
-
-def _is_sound(review: Review, allowed: Array, tolerance: float) -> bool:
-    """Whether the trajectory is resolved, and keeps its limits, to the root of the tolerance."""
-    violation = max((offence.violation for offence in review.offences), default=0.0)
-    return max(violation, float(review.tails.max())) <= np.sqrt(tolerance) and not review.wrongly_held.any()
-
-
-def _is_idle(rounds: list[_Round], allowed: Array, tolerance: float) -> bool:
-    changes = np.ptp([each.values for each in rounds], axis=0)
-    return bool((changes <= allowed / 3).all()) and _is_sound(rounds[-1].review, allowed, tolerance)
-
-
-def _chatters(rounds: list[_Round]) -> bool:
-    """Whether the count of switches grows with the mesh."""
-    shares = [each.review.mesh.widths[each.review.pattern.unclear].sum() for each in rounds[-_IDLE_ROUNDS:]]
-    return len(shares) == _IDLE_ROUNDS and min(shares) > _CHATTERING_SHARE and shares[-1] > shares[0] / 2
-
-
-def _describe(review: Review, errors: Array | None) -> str:
-    junctions, unclear = review.pattern.junctions, int(review.pattern.unclear.sum())
-    found = f"{len(junctions)} junctions ({sum(junction.is_jump for junction in junctions)} jumps), {unclear} unclear"
-    error = "unknown" if errors is None else f"{errors[0]:.1e}"
-    return f"arcs N={review.mesh.N}  {found}  tails {review.tails.max():.1e}  unseen {review.doubt:.1e}  error {error}"
+def _is_conclusive(solution: Solution) -> bool:
+    """With linear rows and nothing held, a finer mesh without a solution shows that the coarse one missed a limit."""
+    holds = solution.nlp.layout.holds
+    return solution.status is Status.INFEASIBLE and solution.nlp.has_linear_rows and (holds is None or not holds.any())

@@ -14,7 +14,7 @@ import numpy as np
 from fipscli.arrays import Array, Mask
 from fipscli.mesh.arcs import Hold
 from fipscli.nlp.grid import Samples
-from fipscli.nlp.solution import Solution
+from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, Solution
 
 TOUCHING = 1e-7  # a slack that the last barrier leaves to a limit with no force: the root of its parameter
 _PROBES_PER_NODE = 5
@@ -53,12 +53,16 @@ class Limits:
         self.on_state = ~model.involves_controls[self.index]
         self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]
         self.slack = self._slack(grid, solution.point.variables, solution.values)
+        self.is_held = (
+            self.slack < -np.inf if nlp.layout.holds is None else nlp.layout.holds[self.index] == self.side[:, None]
+        )
         self.force = np.zeros_like(self.slack)
         if (known := solution.point.multipliers) and model.has_objective:
             densities = np.concatenate([known.bounds, known.path])[self.index]
             self.force = self.side[:, None] * densities * self._sizes / nlp.scaling.objective
         # Where there is no choice, the multiplier may have either sign.
-        is_fixed = np.concatenate([grid.lower == grid.upper, np.zeros((model.path_count, nlp.N), dtype=bool)])
+        is_fixed = np.zeros((count + model.path_count, nlp.N), dtype=bool)
+        is_fixed[:count] = grid.upper - grid.lower <= FEASIBILITY_TOLERANCE * nlp.scaling.unknowns[:count, None]
         self._is_fixed = is_fixed[self.index]
         is_fixed[list(grid.initial), nlp.mesh.origin] = True
         self.force[is_fixed[self.index]] = 0
@@ -66,7 +70,7 @@ class Limits:
     @cached_property
     def is_wrongly_held(self) -> Mask:
         """Shape (limits, N). Only a limit that the mesh holds can have a negative force at a node."""
-        is_wrong = (self.slack < TOUCHING) & (self.force < -max(_WRONG_FORCE, self._noise))
+        is_wrong = self.is_held & (self.force < -max(_WRONG_FORCE, self._noise))
         return is_wrong & np.repeat(self._have_unique_forces, is_wrong.shape[1] // self._have_unique_forces.size)
 
     @cached_property

@@ -39,6 +39,7 @@ class Junction:
     after: Run
     is_jump: bool
     edge: int | None  # the break that already stands for it
+    start: float  # where its time should start from as an unknown
 
 
 class Pattern:
@@ -83,7 +84,7 @@ class Pattern:
                     return
                 if differs.any():
                     edge = after.start // mesh.degree % mesh.widths.size
-                    self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge))
+                    self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge, mesh.edges[edge]))
                     return
         elif differs.any() and blur.size <= mesh.degree:
             self.junctions.append(self._junction(before, after))
@@ -106,8 +107,8 @@ class Pattern:
             )
         # If the time was free, a false jump has slid until a node met the limit. So they meet within that distance.
         is_seen = meeting is not None and abs(meeting - centre) < _AT_THE_BREAK * mesh.rule.nodes[0] * degree * spacing
-        is_jump = not is_seen or mesh.kinds[edge] == Edge.JUMP
-        if is_jump and (edge is None or mesh.kinds[edge] != Edge.FREE):
+        is_jump = not is_seen or (mesh.kinds[edge] == Edge.JUMP)
+        if is_jump and (edge is None or not self.is_held(edge)):
             # A jump inside an interval is smeared into a ramp, so the intervals beyond it tell more.
             stop = max((before.stop - 1) // degree * degree, min(before.start + _ROUGH_FIT, before.stop))
             start = min((after.start // degree + 1) * degree, max(after.stop - _ROUGH_FIT, after.start))
@@ -115,16 +116,17 @@ class Pattern:
             is_jump, meeting = distant is None, distant if meeting is None else meeting
         singular = [self._is_singular(run) for run in (before, after)]
         is_jump, fraction = (is_jump or any(singular)) and self._may_jump(before, after), centre
-        if is_jump and singular[0] != singular[1] and (edge is None or mesh.kinds[edge] != Edge.FREE):
+        safe = centre
+        if is_jump and singular[0] != singular[1] and (edge is None or not self.is_held(edge)):
             # The cost rises steadily if the limit is kept too long. Left too soon, the singular control imitates it.
-            fraction = float(self.time_of(np.array(before.stop - 2 if singular[0] else after.start + 1)))
+            safe = float(self.time_of(np.array(before.stop - 2 if singular[0] else after.start + 1)))
         if meeting is not None and not is_jump:
             # It stays inside its two runs, so that junctions keep their order.
             room = self.time_of(np.array([(before.start + before.stop) // 2, (after.start + after.stop - 1) // 2]))
             beyond = 0.0 if edge is None else spacing
             fraction = np.clip(meeting, max(first - beyond, room[0]), min(last + beyond, room[1]))
             fraction = centre if abs(fraction - centre) < NARROWEST else fraction
-        return Junction(fraction % 1, before, after, is_jump, edge)
+        return Junction(fraction % 1, before, after, is_jump, edge, safe % 1)
 
     def _break_between(self, before: Run, after: Run) -> int | None:
         """The first node after a found break that lies in the blur between two runs, or a node from it."""
@@ -133,6 +135,9 @@ class Pattern:
             if mesh.kinds[node // degree % mesh.widths.size] >= Edge.FOUND and before.start < node < after.stop:
                 return node
         return None
+
+    def is_held(self, edge: int) -> bool:
+        return bool(self._limits.is_held[:, [edge * self._mesh.degree - 2, edge * self._mesh.degree]].any())
 
     def _is_singular(self, run: Run) -> bool:
         """Whether a control is fixed neither by a limit nor by its own curvature, nor is a matter of choice."""

@@ -11,7 +11,7 @@ from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
 from fipscli.search.anchor import can_shift
-from fipscli.search.arcs.review import merged_breaks, with_holds
+from fipscli.search.arcs.remesh import merged_breaks, with_holds
 from fipscli.search.arcs.sides import Sides
 from fipscli.search.rounding import survey
 from fipscli.search.task import Task

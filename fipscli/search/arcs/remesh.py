@@ -1,0 +1,81 @@
+"""The next mesh after a review, with the solution carried onto it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fipscli.arrays import Array
+from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge, Hold
+from fipscli.nlp.point import Point
+from fipscli.search.arcs.limits import Limits
+from fipscli.search.arcs.pattern import Junction
+from fipscli.search.arcs.review import UNCLEAR_PARTS, Review
+from fipscli.search.task import Task
+
+
+class Plan(NamedTuple):
+    parts: Array  # into which each interval is divided
+    added: Array  # further edges
+    degree: int
+    frees_jumps: bool  # otherwise only the jumps that were found before are held, and the mesh closes in on the rest
+    holds_jumps: bool = True
+
+
+def next_start(task: Task, review: Review, plan: Plan) -> Point:
+    """The new mesh has a break at each junction. Beside a held jump, the limits are held for one interval.
+
+    A cycle that can shift is turned until one such jump is at its start, which then takes the anchor's place.
+    """
+    old, sides, parts = review.mesh, review.sides, plan.parts.copy()
+    held = review.jumps_to_hold(plan.frees_jumps) if plan.holds_jumps else []
+    pinned = min(held, key=lambda jump: abs(jump.start - round(jump.start))) if held and review.can_turn else None
+    turn, found, is_held = pinned.start if pinned else 0.0, sides.breaks(), set(map(id, held))
+    for junction in review.pattern.junctions:
+        if id(junction) in is_held:
+            found[(junction.start - turn) % 1] = Edge.FREE if plan.frees_jumps else Edge.JUMP
+        else:
+            found[(junction.fraction - turn) % 1] = Edge.JUMP if junction.is_jump else Edge.FOUND
+            beside = review.intervals_round(junction)
+            parts[beside] = np.maximum(parts[beside], UNCLEAR_PARTS * junction.is_jump)
+    mesh = old.turned(turn)
+    origins = old.interval_of((mesh.edges[:-1] + mesh.widths / 2 + turn) % 1)
+    mesh = mesh.divided(parts[origins] * mesh.widths / old.widths[origins], *merged_breaks(review.known, found))
+    mesh = replace(mesh.with_edges((plan.added - turn) % 1), degree=plan.degree)
+    mesh.kinds[[0, -1]] = Edge.JUMP if pinned or sides.pins_start else Edge.KNOWN
+    holds = sides.holds(mesh, task.model)
+    for jump in held:
+        _hold_beside(jump, review.limits, int(np.abs(mesh.edges - (jump.start - turn) % 1).argmin()), mesh, holds)
+    return with_holds(task, review.solution.point.on(mesh, is_smooth=not review.unseen.any(), shift=turn), holds)
+
+
+def merged_breaks(known: Array, found: dict[float, Edge]) -> tuple[Array, Array]:
+    """The breaks inside (0, 1) and their kinds. One that is found next to another gives way."""
+    times, fixed = np.array(sorted(found)), np.concatenate([[0.0], known, [1.0]])
+    after = np.clip(np.searchsorted(fixed, times), 1, fixed.size - 1)
+    room = np.minimum(np.minimum(times - fixed[after - 1], fixed[after] - times), np.diff(times, prepend=0.0))
+    times = times[room > NARROWEST]
+    order = np.argsort(np.concatenate([known, times]))
+    kinds = np.array([Edge.KNOWN] * known.size + [found[time] for time in times], dtype=int)
+    return np.concatenate([known, times])[order], kinds[order]
+
+
+def with_holds(task: Task, point: Point, holds: Array) -> Point:
+    """If any break is free, a variable whose bounds vary in time also moves with the nearer one."""
+    assert isinstance(point.mesh, ArcMesh)
+    if (point.mesh.kinds == Edge.FREE).any() and (varying := task.model.structure.with_varying_bounds):
+        grid, values = task.grid(point.mesh), point.variables[varying]
+        below, above = values - grid.lower[varying], grid.upper[varying] - values
+        nearer = np.where(above < below, Hold.NEAR_MAX, Hold.NEAR_MIN) * np.isfinite(np.minimum(below, above))
+        holds[varying] = np.where(holds[varying] == Hold.NONE, nearer, holds[varying])
+    return replace(point, mesh=replace(point.mesh, holds=holds))
+
+
+def _hold_beside(jump: Junction, limits: Limits, edge: int, mesh: ArcMesh, holds: Array) -> None:
+    """A limit on a state is held only if a control is left to hold it with, and then from the break itself on."""
+    node = edge * mesh.degree
+    for active, first in ((jump.before.active, node - mesh.degree), (jump.after.active, node)):
+        held = active if active.sum() <= limits.spare else active & ~limits.on_state
+        holds[np.ix_(limits.index[held], np.arange(first, first + mesh.degree) % mesh.N)] = limits.side[held, None]
+        if first == node:
+            holds[limits.index[held & limits.on_state], node - 1] = limits.side[held & limits.on_state]
