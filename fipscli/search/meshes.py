@@ -41,8 +41,10 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
     if solution.mesh.is_local or task.settings.mesh == "arcs":
         return solve_on_arcs(task, solution, known_errors)
     smooth = refine_grid(task, solution, known_errors, while_smooth=not task.faster_is_better)
-    if task.faster_is_better or task.is_late or not smooth.solution.is_solved:
+    if task.faster_is_better or task.is_late or smooth.solution.status is Status.UNBOUNDED:
         return smooth
+    if not smooth.solution.is_solved:
+        return more_accurate(solve_on_arcs(task, solution), smooth)
     if smooth.is_resolved and not _misses_something(task, smooth) and not first_mesh(task).is_local:
         return smooth
     arcs = solve_on_arcs(task, smooth.solution)

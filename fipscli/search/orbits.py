@@ -16,7 +16,7 @@ from fipscli.search.smoothness import is_suspect
 from fipscli.search.task import Task
 
 _RANDOM_STARTS = 4
-_SHOWN, _MOST_NODES_TO_SHOW = 3e-3, 500  # the top modes of a simulated cycle, as a share of its amplitude
+_SHOWN, _MOST_NODES_TO_SHOW = 3e-2, 500  # the error in a simulated cycle, as a share of its amplitude
 _SHOWN_ON_ARCS = 1e-6  # a front is short, and its error counts only for as long as it lasts
 NEARLY_CONSISTENT = 1e-2
 
@@ -89,8 +89,9 @@ def _on_a_mesh_that_shows(task: Task, point: Point, mesh: Mesh) -> Point:
     states = slice(task.model.state_count)
     amplitudes = np.ptp(point.periodic_part()[states], axis=1)
     while not mesh.is_local:
-        if (mesh.tail(point.on(mesh).periodic_part()[states]) <= _SHOWN * amplitudes).all():
-            return with_peak_at_start(task, point.on(mesh))
+        coarse = point.on(mesh)
+        if (np.abs(coarse.at(point.mesh.fractions) - point.variables)[states].max(axis=1) <= _SHOWN * amplitudes).all():
+            return with_peak_at_start(task, coarse)
         if mesh.N >= _MOST_NODES_TO_SHOW or mesh is (mesh := _finer(task, mesh)):
             break
     return (

@@ -30,7 +30,7 @@ _VIOLATION_SHARE = 1e-2  # of the target for the tails, by which a limit may be 
 _CAUTION = 2.0  # beside a junction the error need not fall much from one mesh to the next
 _IDLE_ROUNDS = 3  # with the same answer, after which mending no longer pays
 _CHATTERING_SHARE = 0.3  # of the period, on which no pattern can be read however often it is divided
-_TRIES_AT_TIMES = 3  # failed solves for free times, after which jumps stay where they are
+_TRIES_AT_TIMES = 4  # solves for free times that fail or hold a limit in vain, after which jumps stay where they are
 _NEARLY_THERE = 1e-5  # the KKT residual of such a solve whose times are good enough to keep
 _BARRIER_FOR_TIMES = 1e-7  # of the objective: a higher one would push the times out of their narrow basins
 _LEAST_SHARE_OF_SCALE = 1e-5  # at which an objective near 0 is taken, for that barrier
@@ -76,6 +76,7 @@ class _Corrector:
         self._sizes = first.nlp.scaling.unknowns[: first.nlp.model.variable_count]  # the steadiest must not drift
         self._top_degree = first.mesh.degree + (2 if first.mesh.degree > 4 else 1)
         self._target, self._tries_left = _TAIL_SHARE * np.sqrt(tolerance), _TRIES_AT_TIMES
+        self._is_unique = True
         self._rounds: list[_Round] = []
 
     def run(self, known_errors: Array | None, confirms: bool) -> Refined:
@@ -84,7 +85,9 @@ class _Corrector:
             steadied = steadiest(task, solution, self._sizes, self._sides.helpers)
             if not self._sides.hold_for(steadied):
                 return Refined(steadied)
-            review = Review(task, steadied, self._sides, is_unique=steadied is solution)
+            self._is_unique &= steadied is solution
+            review = Review(task, steadied, self._sides, self._is_unique, shortest=self._target)
+            self._tries_left -= bool(review.limits.is_wrongly_held.any())
             self._rounds.append(_Round(review, quantities(task, steadied), is_confirming))
             is_settled = self._is_settled(review)
             refined = self._judged(review, known_errors if is_settled else None)
@@ -120,8 +123,8 @@ class _Corrector:
             doubt = review.doubt * review.solution.nlp.scaling.objective
             if review.is_sound(np.sqrt(self._tolerance)) and _CAUTION * doubt <= self._allowed()[0]:
                 return True
-        is_resolved = review.parts(self._target).max() == 1 and not self._probing_edges(review).size
-        return is_resolved and review.junctions_stand(self._target)
+        parts, added = self._mending(review)
+        return parts.max() == 1 and not added.size and review.junctions_stand(self._target)
 
     def _judged(self, review: Review, known_errors: Array | None) -> Refined:
         """The error is the last change, or the last two unless this round confirms, and what no mesh has seen."""
@@ -136,17 +139,19 @@ class _Corrector:
         coarser = tuple(each.review.solution for each in self._rounds[-_IDLE_ROUNDS:-1])
         return Refined(solution, errors, is_resolved, coarser=coarser)
 
-    def _probing_edges(self, review: Review) -> Array:
-        """The ends of each offence that matters. With an interval of its own, the NLP will see it."""
+    def _mending(self, review: Review) -> tuple[Array, Array]:
+        """The parts of each interval, and the ends of each offence that matters: in an interval, the NLP sees it."""
+        tried = self._rounds[-2].review.pending(self._target) if len(self._rounds) > 1 else np.zeros(0)
+        excused = review.excused(self._target, tried)
         gain = _UNSEEN_SHARE * self._allowed()[0] / review.solution.nlp.scaling.objective
         offences = [o for o in review.offences if o.gain > gain or o.violation > _VIOLATION_SHARE * self._target]
         ends = np.reshape([offence[:2] for offence in offences], (-1, 2))
-        return ends[~review.will_mend_itself(ends, self._target)].ravel()
+        return review.parts(self._target, excused), ends[review.needs_probing(ends, self._target, excused)].ravel()
 
     def _plan(self, review: Review, is_confirming: bool) -> Plan:
         degree, count, frees = review.mesh.degree, review.mesh.widths.size, self._tries_left > 0
         if not is_confirming:
-            return Plan(review.parts(self._target), self._probing_edges(review), degree, frees)
+            return Plan(*self._mending(review), degree, frees)
         return Plan(np.full(count, 1 if degree < self._top_degree else 2), np.zeros(0), self._top_degree, frees)
 
     def _solve_next(self, review: Review, plan: Plan) -> Solution | None:

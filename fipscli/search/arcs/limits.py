@@ -14,12 +14,14 @@ import numpy as np
 from fipscli.arrays import Array, Mask
 from fipscli.mesh.arcs import Hold
 from fipscli.nlp.grid import Samples
-from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, Solution
+from fipscli.nlp.solution import Solution
 
 TOUCHING = 1e-7  # a slack that the last barrier leaves to a limit with no force: the root of its parameter
 _PROBES_PER_NODE = 5
 _WEAK_FORCE = 1e3  # beside a singular arc a force fades like t^2, and the barrier holds the control further off
-_FAR = 1e-3
+_FAR = 1e-3  # a slack at which no force makes a limit active
+_NO_ROOM = 1e-9  # between two bounds
+_MOST_PULL = 10.0  # scaled multipliers are of order 1, unless they are not unique
 _BRIEF = 1e-2  # of the period: a control that breaks a limit for less does that much less to the states
 _NEAR = 0.25  # of its range over the nodes: a resolved function dips no further between them
 _WRONG_FORCE = 1e-5  # releasing a held limit gains about the square of this
@@ -62,7 +64,7 @@ class Limits:
             self.force = self.side[:, None] * densities * self._sizes / nlp.scaling.objective
         # Where there is no choice, the multiplier may have either sign.
         is_fixed = np.zeros((count + model.path_count, nlp.N), dtype=bool)
-        is_fixed[:count] = grid.upper - grid.lower <= FEASIBILITY_TOLERANCE * nlp.scaling.unknowns[:count, None]
+        is_fixed[:count] = grid.upper - grid.lower <= _NO_ROOM * nlp.scaling.unknowns[:count, None]
         self._is_fixed = is_fixed[self.index]
         is_fixed[list(grid.initial), nlp.mesh.origin] = True
         self.force[is_fixed[self.index]] = 0
@@ -77,7 +79,11 @@ class Limits:
     def is_active(self) -> Mask:
         """Shape (limits, N). A variable whose bounds coincide counts as at its min."""
         is_doubled = self._is_fixed & (self.side == Hold.MAX)[:, None]
-        return self._is_near & ~self.is_wrongly_held & ~is_doubled
+        active = self._is_near & ~self.is_wrongly_held & ~is_doubled
+        # Where the bounds only touch, the variable is at whichever it is at nearby.
+        pieces, has_room = (self._solution.mesh.by_piece(mask) for mask in (active, ~self._is_fixed))
+        nearby = 2 * (pieces & has_room).sum(axis=2, keepdims=True) > has_room.sum(axis=2, keepdims=True)
+        return np.where(has_room | ~has_room.any(axis=2, keepdims=True), pieces, nearby).reshape(active.shape)
 
     @cached_property
     def _is_near(self) -> Mask:
@@ -102,7 +108,8 @@ class Limits:
         active, slack, force = (mesh.by_piece(x) for x in (self.is_active | self._is_fixed, self.slack, self.force))
         always = active.all(axis=2)
         is_real = self.on_state & ~np.isin(self.index, model.helpers)
-        is_telling = always & ~self.on_state[:, None] & (active[is_real].sum(axis=2) < 2).all(axis=0)
+        is_telling = always & ~self.on_state[:, None] & ~mesh.by_piece(self._is_fixed).any(axis=2)
+        is_telling &= (active[is_real].sum(axis=2) < 2).all(axis=0)
         values = np.where(always[:, :, None], force, slack)
         is_near = values.min(axis=2) < _NEAR * np.ptp(values, axis=2) + TOUCHING * ~always
         watched = (is_near & (is_telling | ~always)) | (~always & self.on_state[:, None] & mesh.is_local)
@@ -131,7 +138,7 @@ class Limits:
         # On a state the force may be an impulse, which nodes some way off carry instead.
         mesh, force = self._solution.mesh, np.maximum(self.force[limit], 0)
         if self.on_state[limit]:
-            return Offence(*ends, depth * (float(mesh.mean(force)) + depth * length), depth)
+            return Offence(*ends, depth * (min(float(mesh.mean(force)), _MOST_PULL) + depth * length), depth)
         pull = mesh.interpolate_linearly(force, np.array(ends) + [-length, length]).max()
         return Offence(*ends, depth * length * (pull + depth * length), depth * min(length / _BRIEF, 1))
 
@@ -144,7 +151,9 @@ class Limits:
         values = (
             nlp.model.values(samples.arguments(variables, solution.point.scalars, nlp.widths)) if has_rows else None
         )
-        slack, force = self._slack(samples, variables, values), solution.mesh.interpolant(self.force)(fractions)
+        # On a junction a force may take either side's value, so it must be negative with and without that node.
+        forces = solution.mesh.interpolant(np.array([self.force, solution.mesh.without_impulses(self.force)]))
+        slack, force = self._slack(samples, variables, values), forces(fractions).max(axis=0)
         shape = (self.index.size, *probes.shape)
         return np.nan_to_num(np.where(always[:, :, None], force.reshape(shape), slack.reshape(shape)), nan=1.0)
 

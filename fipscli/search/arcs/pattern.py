@@ -17,7 +17,7 @@ _FEWEST_IN_RUN = 3  # nodes; and an interval but for its last, which may lie on 
 _ROUGH_FIT = 4  # nodes to extrapolate from while the junction still lies inside an interval, and spoils it
 _WINDOW = 2.0  # mean spacings of the nodes on either side of a junction, in which its two sides should meet
 _MEETING = 0.25  # they meet if they come within this share of their distance at the window's ends
-_AT_THE_BREAK = 2.0  # distances from a break to the first node after it
+_SLIDE = 2.0  # distances from a break to the first node after it
 _SCAN, _ZOOMS = 33, 5
 _NEGLIGIBLE_JUMP = 1e-6  # of a control's size
 
@@ -46,13 +46,13 @@ class Pattern:
     """`walls` marks edges, and `controls` (controls, N) are scaled.
 
     `flat` counts at each node the controls in which the Hamiltonian does not curve upwards. `unclear` marks the
-    intervals that must be divided before they can be read.
+    intervals that must be divided before they can be read. No run is looked for below the length `shortest`.
     """
 
     def __init__(
-        self, mesh: ArcMesh, limits: Limits, controls: Array, flat: Array, walls: Mask, is_unique: bool
+        self, mesh: ArcMesh, limits: Limits, controls: Array, flat: Array, walls: Mask, is_unique: bool, shortest: float
     ) -> None:
-        self._is_unique = is_unique
+        self._is_unique, self._shortest = is_unique, shortest
         self._mesh, self._limits, self._controls, self._flat = mesh, limits, controls, flat
         self._follows_wall = np.zeros(mesh.N, dtype=bool)
         self._follows_wall[np.flatnonzero(walls[:-1]) * mesh.degree] = True
@@ -63,6 +63,8 @@ class Pattern:
         starts = starts if starts.size else np.zeros(1, dtype=np.intp)
         stops = np.append(starts[1:], starts[0] + mesh.N)
         is_clear = stops - starts >= max(mesh.degree - 1, _FEWEST_IN_RUN)
+        is_walled = self._follows_wall[starts] & self._follows_wall[stops % mesh.N]
+        is_clear &= (self.time_of(stops - 1) - self.time_of(starts - 1) > shortest) | is_walled
         self.runs = [Run(a, b, active[:, a]) for a, b in zip(starts[is_clear], stops[is_clear], strict=True)]
         self.unclear[:] = not self.runs
         wrapped = [run._replace(start=run.start + mesh.N, stop=run.stop + mesh.N) for run in self.runs[:1]]
@@ -76,57 +78,61 @@ class Pattern:
 
     def _read_between(self, before: Run, after: Run) -> None:
         mesh, blur = self._mesh, np.arange(before.stop, after.start) % self._mesh.N
-        differs = before.active != after.active
-        if self._follows_wall[blur].any() or self._follows_wall[after.start % mesh.N]:
-            if blur.size == 1 and not self._follows_wall[blur[0]]:
-                # The node on the wall. A state may touch its limit there, and a control that switches is undecided.
-                if self._limits.on_state[self._limits.is_active[:, blur[0]] != before.active].all():
-                    return
-                if differs.any():
-                    edge = after.start // mesh.degree % mesh.widths.size
-                    self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge, mesh.edges[edge]))
-                    return
-        elif differs.any() and blur.size <= mesh.degree:
-            self.junctions.append(self._junction(before, after))
-            return
+        differs = (before.active != after.active).any()
+        if not (self._follows_wall[blur].any() or self._follows_wall[after.start % mesh.N]):
+            if differs and (blur.size <= mesh.degree or mesh.weights[blur].sum() < 2 * self._shortest * mesh.N):
+                self.junctions.append(self._junction(before, after))
+                return
+        elif blur.size == 1 and not self._follows_wall[blur[0]]:
+            # The node on the wall. Further limits may be touched there, and a control that switches is undecided.
+            if (self._limits.is_active[:, blur[0]] >= before.active).all():
+                return
+            if differs:
+                edge = after.start // mesh.degree % mesh.widths.size
+                self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge, mesh.edges[edge]))
+                return
         self.unclear[blur // mesh.degree] = True
 
     def _junction(self, before: Run, after: Run) -> Junction:
         """A jump, unless the controls of the two sides are known or seen to meet."""
-        mesh, degree = self._mesh, self._mesh.degree
+        mesh, node = self._mesh, self._break_between(before, after)
         first, last = self.time_of(np.array([before.stop - 1, after.start]))
-        spacing = mesh.widths[np.array([before.stop - 1, after.start]) % mesh.N // degree].min() / degree
-        node = self._break_between(before, after)
-        edge = None if node is None else node // degree % mesh.widths.size
+        spacing = mesh.widths[np.array([before.stop - 1, after.start]) % mesh.N // mesh.degree].min() / mesh.degree
+        edge = None if node is None else node // mesh.degree % mesh.widths.size
         centre = (first + last) / 2 if node is None else float(self.time_of(np.array(node - 1)))
-        reach = (last - first) / 2 + _WINDOW * spacing
-        meeting = None
-        if node is not None:
-            meeting = self._meeting(
-                before, min(before.stop, node), after, max(after.start, node), degree, centre, reach
-            )
-        # If the time was free, a false jump has slid until a node met the limit. So they meet within that distance.
-        is_seen = meeting is not None and abs(meeting - centre) < _AT_THE_BREAK * mesh.rule.nodes[0] * degree * spacing
-        is_jump = not is_seen or (mesh.kinds[edge] == Edge.JUMP)
-        if is_jump and (edge is None or not self.is_held(edge)):
-            # A jump inside an interval is smeared into a ramp, so the intervals beyond it tell more.
-            stop = max((before.stop - 1) // degree * degree, min(before.start + _ROUGH_FIT, before.stop))
-            start = min((after.start // degree + 1) * degree, max(after.stop - _ROUGH_FIT, after.start))
-            distant = self._meeting(before, stop, after, start, _ROUGH_FIT, centre, reach)
-            is_jump, meeting = distant is None, distant if meeting is None else meeting
+        meeting, is_met = self._where_sides_meet(before, after, node, centre, (last - first) / 2 + _WINDOW * spacing)
         singular = [self._is_singular(run) for run in (before, after)]
-        is_jump, fraction = (is_jump or any(singular)) and self._may_jump(before, after), centre
-        safe = centre
-        if is_jump and singular[0] != singular[1] and (edge is None or not self.is_held(edge)):
-            # The cost rises steadily if the limit is kept too long. Left too soon, the singular control imitates it.
-            safe = float(self.time_of(np.array(before.stop - 2 if singular[0] else after.start + 1)))
-        if meeting is not None and not is_jump:
+        if (any(singular) or not is_met) and self._may_jump(before, after):
+            start = centre
+            if singular[0] != singular[1] and (edge is None or not self.is_held(edge)):
+                # The cost rises steadily if the limit is kept too long. Left too soon, the free control imitates it.
+                start = float(self.time_of(np.array(before.stop - 2 if singular[0] else after.start + 1)))
+            return Junction(centre % 1, before, after, True, edge, start % 1)
+        if meeting is not None and abs(meeting - centre) > NARROWEST:
             # It stays inside its two runs, so that junctions keep their order.
             room = self.time_of(np.array([(before.start + before.stop) // 2, (after.start + after.stop - 1) // 2]))
-            beyond = 0.0 if edge is None else spacing
-            fraction = np.clip(meeting, max(first - beyond, room[0]), min(last + beyond, room[1]))
-            fraction = centre if abs(fraction - centre) < NARROWEST else fraction
-        return Junction(fraction % 1, before, after, is_jump, edge, safe % 1)
+            centre = float(np.clip(meeting, max(first - spacing, room[0]), min(last + spacing, room[1])))
+        return Junction(centre % 1, before, after, False, edge, centre % 1)
+
+    def _where_sides_meet(
+        self, before: Run, after: Run, node: int | None, centre: float, reach: float
+    ) -> tuple[float | None, bool]:
+        """The best estimate, if there is any, and whether the sides can be believed to meet."""
+        mesh, degree, near = self._mesh, self._mesh.degree, None
+        if node is not None:
+            # A false jump slides, if it is free, until a node meets the limit. So the sides meet within that distance.
+            edge, slide = node // degree % mesh.widths.size, _SLIDE * float(self.time_of(np.array(node)) - centre)
+            stop, start = min(before.stop, node), max(after.start, node)
+            near = self._meeting(before, stop, after, start, degree, centre, max(reach, 2 * slide))
+            is_at_break = near is not None and abs(near - centre) < slide
+            if self.is_held(edge) or (is_at_break and mesh.kinds[edge] == Edge.FOUND):
+                return near, is_at_break
+        # A jump inside an interval is smeared into a ramp, so the intervals beyond it tell more.
+        stop = max((before.stop - 1) // degree * degree, min(before.start + _ROUGH_FIT, before.stop))
+        start = min((after.start // degree + 1) * degree, max(after.stop - _ROUGH_FIT, after.start))
+        distant = self._meeting(before, stop, after, start, _ROUGH_FIT, centre, reach)
+        prefers_near = distant is None or (near is not None and not self._flat[(before.stop - 1) % mesh.N])
+        return near if prefers_near else distant, distant is not None
 
     def _break_between(self, before: Run, after: Run) -> int | None:
         """The first node after a found break that lies in the blur between two runs, or a node from it."""
@@ -146,7 +152,8 @@ class Pattern:
 
     def _may_jump(self, before: Run, after: Run) -> bool:
         """Not if the Hamiltonian curves upwards in the controls, nor at limits that only the steadiest choice meets."""
-        nodes = np.arange(before.start, after.stop) % self._mesh.N
+        degree = self._mesh.degree
+        nodes = np.arange(max(before.stop - degree, before.start), min(after.start + degree, after.stop)) % self._mesh.N
         has_force = self._limits.force[np.ix_(before.active != after.active, nodes)].max() > TOUCHING
         return bool(has_force and self._flat[(before.stop - 1) % self._mesh.N] > 0)
 

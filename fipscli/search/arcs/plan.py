@@ -2,11 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
-from fipscli.search.accuracy import Refined, more_accurate
+from fipscli.search.accuracy import Refined, more_accurate, quantities
 from fipscli.search.arcs.correct import correct, solve_near
 from fipscli.search.arcs.sharpen import sharpened
 from fipscli.search.orbits import NEARLY_CONSISTENT
@@ -42,21 +44,26 @@ def _with_switches(task: Task, start: Point) -> Refined:
         return Refined(rounded)
     sharp_task, point, sides = sharpened(task, rounded, holds_all=False)
     best = Refined(rounded) if sides.lifts else correct(sharp_task, point, tolerance)
-    holds_all, blurred = not sides.lifts, task
-    for level, (blur, readable) in enumerate(_BLURS):
+    levels, holds_all = [(task, rounded)], not sides.lifts
+    has_jumps = any(switch.is_jump for switch in task.model.switches)
+    for blur, readable in _BLURS:
         if best.errors is not None or task.is_late:
             break
-        finer = correct(task.blurred(blur), rounded.point, readable, confirms=False).solution
+        finer = correct(task.blurred(blur), levels[-1][1].point, readable, confirms=False).solution
+        levels += [(task.blurred(blur), finer)] if finer.is_solved else []
+        if not (finer.is_solved and has_jumps and blur == _BLURS[0][0]):  # the widest is only a stepping stone
+            sharp_task, point, sides = sharpened(*levels[-1], holds_all)
+            best, holds_all = correct(sharp_task, point, tolerance, sides), True
         if not finer.is_solved:
             break
-        rounded, blurred = finer, task.blurred(blur)
-        if level or not any(switch.is_jump for switch in task.model.switches):
-            sharp_task, point, sides = sharpened(blurred, rounded, holds_all)
-            best, holds_all = correct(sharp_task, point, tolerance, sides), True
-    if best.errors is None and not rounded.is_solved:
-        # With a conserved quantity, only the sharp equations may be consistent.
-        sharp_task, point, sides = sharpened(task, rounded, holds_all=True)
-        return correct(sharp_task, point, tolerance, sides)
-    if best.is_resolved:
-        return best
-    return more_accurate(best, replace(correct(blurred, rounded.point, tolerance), is_resolved=False))
+    return best if best.is_resolved else more_accurate(best, _rounded_answer(levels))
+
+
+def _rounded_answer(levels: list[tuple[Task, Solution]]) -> Refined:
+    """The least rounded solution. Its errors also cover what the last narrowing changed."""
+    task, last = levels[-1]
+    refined = correct(task, last.point, task.settings.tol)
+    if refined.errors is None or len(levels) < 2:
+        return replace(refined, errors=None, is_resolved=False)
+    change = np.abs(quantities(task, refined.solution) - quantities(task, levels[-2][1]))
+    return replace(refined, errors=refined.errors + change, is_resolved=False)

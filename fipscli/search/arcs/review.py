@@ -23,7 +23,7 @@ class Review:
     `is_unique` says that no steadier schedule was chosen over the solver's own.
     """
 
-    def __init__(self, task: Task, solution: Solution, sides: Sides, is_unique: bool) -> None:
+    def __init__(self, task: Task, solution: Solution, sides: Sides, is_unique: bool, shortest: float) -> None:
         mesh, point, model, sizes = solution.mesh, solution.point, solution.nlp.model, solution.nlp.scaling.unknowns
         assert isinstance(mesh, ArcMesh)
         self.solution, self.mesh, self.sides = solution, mesh, sides.on(mesh)
@@ -36,7 +36,9 @@ class Review:
         walls[[0, -1]] = not self.can_turn
         controls = [index for index in range(model.state_count, model.variable_count) if index not in sides.helpers]
         scaled = point.variables[controls] / sizes[controls, None]
-        self.pattern = Pattern(mesh, self.limits, scaled, _flat_controls(solution, controls), walls, is_unique)
+        self.pattern = Pattern(
+            mesh, self.limits, scaled, _flat_controls(solution, controls), walls, is_unique, shortest
+        )
         self.offences = self.limits.offences()
         self._is_wrongly_held = mesh.by_piece(self.limits.is_wrongly_held.any(axis=0)).any(axis=1)
 
@@ -72,20 +74,34 @@ class Review:
         jumps = [jump for jump in jumps if not self._is_wrongly_held[self.intervals_round(jump)].any()]
         return [jump for jump in jumps if frees or self._stands(jump, 1.0)]
 
-    def parts(self, target: float) -> Array:
+    def pending(self, within: float) -> Array:
+        """The fractions of the junctions that do not stand yet."""
+        return np.array([each.fraction for each in self.pattern.junctions if not self._stands(each, within)])
+
+    def excused(self, within: float, tried: Array) -> Mask:
+        """The intervals that a junction's break should mend, unless one was `tried` there in the last round."""
+        excused, has_failed = np.zeros((2, self.mesh.widths.size), dtype=bool)
+        has_failed[self.mesh.interval_of(tried)] = True
+        for junction in self.pattern.junctions:
+            beside = self.intervals_round(junction, self.mesh.degree // 2)
+            is_moved_far = junction.edge is None or junction.is_jump
+            excused[beside] |= not (self._stands(junction, within) or (has_failed[beside].any() and is_moved_far))
+        return excused
+
+    def parts(self, target: float, excused: Mask) -> Array:
         """Into how many each interval must be divided, for tails of `target` and a pattern that can be read."""
         wanted = np.clip(np.ceil((self.tails / target) ** (1 / self.mesh.degree)), 1, _MOST_PARTS)
-        wanted[self._has_new_junction] = 1
+        wanted[excused & self._has_new_junction] = 1
         is_unclear = (self.pattern.unclear | self._is_wrongly_held) & (self.mesh.widths > target)
         return np.where(is_unclear, np.maximum(wanted, UNCLEAR_PARTS), wanted)
 
-    def will_mend_itself(self, stretches: Array, within: float) -> Mask:
-        """For `stretches` (M, 2): whether each lies beside a junction whose next move will cover it."""
-        longest = np.zeros(self.mesh.widths.size)
+    def needs_probing(self, stretches: Array, within: float, excused: Mask) -> Mask:
+        """For `stretches` (M, 2): not if excused, nor if a continuous junction's last small move will cover it."""
+        longest = np.where(excused, 1.0, 0.0)
         for junction in self.pattern.junctions:
-            beside = self.intervals_round(junction, self.mesh.degree // 2)
-            longest[beside] = np.maximum(longest[beside], 2 * within if self._stands(junction, within) else 1.0)
-        return stretches[:, 1] - stretches[:, 0] < longest[self.mesh.interval_of(stretches.mean(axis=1))]
+            beside = self.intervals_round(junction)
+            longest[beside] = np.maximum(longest[beside], 2 * within * (not junction.is_jump))
+        return stretches[:, 1] - stretches[:, 0] >= longest[self.mesh.interval_of(stretches.mean(axis=1))]
 
     def intervals_round(self, junction: Junction, margin: int = 1) -> Indices:
         """Those of its blur, of the node on either side, and of `margin` more."""
