@@ -21,7 +21,7 @@ from fipscli.search.task import Task
 def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator[Notice]:
     yield from _closure(task, refined)
     yield from _resolution(task, refined)
-    if relative_tail(refined.solution) > 1e-2 or task.calmed or task.faster_is_better:
+    if relative_tail(refined.solution) > 1e-2 or refined.chatters or task.calmed or task.faster_is_better:
         yield from _chattering(task, refined)
     if not task.model.is_time_invariant:
         yield from _forcing(task, trajectory)
@@ -70,7 +70,8 @@ def _resolution(task: Task, refined: Refined) -> Iterator[Notice]:
 
 def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
     variables = task.problem.variables
-    if calmed := ", ".join(variables[index].name for index in refined.solution.nlp.preference.calmed):
+    calmed = ", ".join(variables[index].name for index in refined.solution.nlp.preference.calmed)
+    if calmed and not refined.solution.mesh.is_local:
         yield Notice(
             "calmed",
             f"The grid's own optimum has {calmed} zigzag from node to node, so a small cost on zigzag was added. It is "
@@ -81,6 +82,12 @@ def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
             "chattering",
             "Each further cycle in the period does better still, so the true optimum switches infinitely fast, and "
             "this answer is one with few cycles. Add a cost on the controls' rates, or shorten the period.",
+        )
+    elif refined.chatters:
+        yield Notice(
+            "chattering",
+            "The number of switches grows with the mesh, so only local averages of the controls can be trusted. Add "
+            "a small cost on their squares, or make their rates the controls.",
         )
     elif names := [variables[index].name for index in chattering_controls(refined.solution)]:
         yield Notice(

@@ -9,6 +9,8 @@ import click
 
 from fipscli.cli import options, terminal
 
+_STRETCHES_SHOWN = 6
+
 
 @click.command("solve")
 @options.solve_options
@@ -37,7 +39,7 @@ def command(
     log = partial(click.echo, err=True) if verbose else None
     result = solve(options.read_problem(file), set=values, out=folder, log=log, **settings)
 
-    from fipscli.output import formats, verdicts
+    from fipscli.output import formats, schedule, verdicts
 
     report, is_solved = result.report, result.status == "solved"
     if not quiet:
@@ -52,6 +54,8 @@ def command(
         click.echo(trajectory_csv(result.sample, report, settings["samples"]), nl=False)
     elif not (quiet or as_csv):
         status = terminal.styled(result.status.replace("_", " "), "green" if is_solved else "red")
-        lines = [*verdicts.summary_lines(report), ("results", str(folder if is_solved else folder / "failed"))]
+        words = schedule.schedule_in_words(result._whole.schedule, _STRETCHES_SHOWN)
+        lines = [*verdicts.summary_lines(report), *(("" if i else "schedule", line) for i, line in enumerate(words))]
+        lines.append(("results", str(folder if is_solved else folder / "failed")))
         terminal.show_lines(f"{terminal.printable(report['name'])}: {status} ({verdicts.what_ran(report)})", lines)
     sys.exit(terminal.NO_SOLUTION if not is_solved else terminal.WARNED if strict and report["warnings"] else 0)

@@ -251,8 +251,11 @@ class ArcMesh(Mesh):
 
     def released(self, kept: tuple[int, ...]) -> ArcMesh:
         """The same nodes with no break free, and nothing held but the variables `kept`."""
-        holds = None if self.holds is None else self.holds * np.isin(np.arange(len(self.holds)), kept)[:, None]
-        return replace(self, kinds=np.minimum(self.kinds, Edge.JUMP), holds=holds)
+        kinds = np.minimum(self.kinds, Edge.JUMP)
+        if self.holds is not None and kept:
+            return replace(self, kinds=kinds, holds=self.holds * np.isin(np.arange(len(self.holds)), kept)[:, None])
+        kinds[[0, -1]] = Edge.KNOWN
+        return replace(self, kinds=kinds, holds=None)
 
     def moved(self, which: Mask, to: Array) -> ArcMesh:
         """The same intervals and holds, stretched evenly so that the edges `which`, 0 and 1 among them, go `to`."""

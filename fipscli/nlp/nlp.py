@@ -299,7 +299,11 @@ class NLP:
         least, most = grid.lower, grid.upper
         if layout.holds is not None:
             holds = layout.holds[: len(least)]
-            is_lifted, at_min, at_max = holds == Hold.LIFTED, holds == Hold.MIN, holds == Hold.MAX
+            is_lifted, at_min, at_max = (
+                holds == Hold.LIFTED,
+                (holds == Hold.MIN) & (least > -np.inf),
+                (holds == Hold.MAX) & (most < np.inf),
+            )
             least = np.where(is_lifted, -np.inf, np.where(at_max, grid.upper, grid.lower))
             most = np.where(is_lifted, np.inf, np.where(at_min, grid.lower, grid.upper))
         extra = np.full(self.size - layout.scalars.stop, np.inf)

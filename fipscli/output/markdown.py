@@ -5,7 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fipscli.analysis.report import Report
+from fipscli.output.schedule import schedule_in_words
 from fipscli.output.verdicts import verdict_sentences, what_ran, with_error
+
+_STRETCHES_SHOWN = 24
 
 
 def escaped(text: str) -> str:
@@ -34,6 +37,8 @@ def report_as_markdown(report: Report) -> str:
     parts.append(f"Period {fields['period']}, {fields['formulation']} formulation, {what_ran(fields)}.")
     if fields["warnings"]:
         parts += ["## Warnings", "\n".join(f"- `{w['code']}`: {escaped(w['message'])}" for w in fields["warnings"])]
+    if lines := list(schedule_in_words(report.schedule, _STRETCHES_SHOWN)):
+        parts += ["## Schedule", "\n".join(f"- {escaped(line)}" for line in lines)]
     parts += ["## Verdicts", "\n".join(f"- **{label}.** {escaped(text)}" for label, text in verdict_sentences(fields))]
     states = [
         (state.name, state.unit, f"{defects.max():.1e}", fields["periodicity_gap"][state.name])

@@ -12,11 +12,14 @@ import numpy as np
 
 from fipscli.analysis.report import FORMAT, Report, strict
 from fipscli.arrays import Array
+from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh
+from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Multipliers, Point
 from fipscli.output.folder import remove_files, write_files
 from fipscli.output.formats import as_json, columns_as_csv
 from fipscli.output.markdown import report_as_markdown
+from fipscli.output.schedule import schedule_csv
 from fipscli.problem.errors import InputError
 from fipscli.problem.problem import Problem
 from fipscli.search.guess import defined_near, first_point
@@ -24,7 +27,7 @@ from fipscli.search.optima import Restart
 from fipscli.search.task import Task
 
 RESULT_FILES = (
-    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "multipliers.json"),
+    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "schedule.csv", "multipliers.json", "mesh.json"),
     *("solution.png", "adfe.png", "report.md", "report.json"),
 )
 _RESTART_FIELDS = (
@@ -51,6 +54,10 @@ def result_files(report: Report, samples: int | None, plot: bool) -> dict[str, b
     }
     if report.costates:
         texts["costates.csv"] = columns_as_csv(report.costates)
+    if report.schedule:
+        texts["schedule.csv"] = schedule_csv(report.schedule)
+    if isinstance(mesh := trajectory.point.mesh, ArcMesh):
+        texts["mesh.json"] = as_json({f.name: np.asarray(getattr(mesh, f.name)).tolist() for f in fields(mesh)})
     if known and is_solved:
         texts["multipliers.json"] = as_json(strict({f.name: getattr(known, f.name).tolist() for f in fields(known)}))
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
@@ -74,6 +81,7 @@ class StoredResult(NamedTuple):
     report: dict[str, Any]
     columns: dict[str, Array]
     multipliers: Multipliers | None
+    mesh: Mesh
 
 
 def read_result(folder: Path, problem: Problem) -> StoredResult:
@@ -86,14 +94,28 @@ def read_result(folder: Path, problem: Problem) -> StoredResult:
         columns = dict(zip(header, np.array(rows, dtype=float).T, strict=True))
         if "t" not in columns or not any(variable.name in columns for variable in problem.variables):
             raise ValueError("it has none of this problem's states and controls")
-        return StoredResult({key: report[key] for key in _RESTART_FIELDS}, columns, _read_multipliers(folder))
+        count = len(columns["t"])
+        mesh = _read_arcs(folder, count) if report.get("mesh") == ArcMesh.kind else even_mesh(count)
+        return StoredResult({key: report[key] for key in _RESTART_FIELDS}, columns, _read_multipliers(folder), mesh)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, csv.Error) as error:
-        mend = "--init takes the folder of an earlier solve, with its report.json and nodes.csv."
+        mend = "--init takes the folder of an earlier solve, with its report.json, nodes.csv and any mesh.json."
         raise InputError(
             f"cannot start from {folder}: {getattr(error, 'strerror', None) or error}", mend=mend
         ) from None
+
+
+def _read_arcs(folder: Path, count: int) -> ArcMesh:
+    stored = json.loads((folder / "mesh.json").read_text(encoding="utf-8"))
+    holds = None if stored["holds"] is None else np.array(stored["holds"], dtype=np.int8).reshape(-1, count)
+    mesh = ArcMesh(
+        np.array(stored["edges"], dtype=float), np.array(stored["kinds"], dtype=int), stored["degree"], holds
+    )
+    is_whole = mesh.edges.shape == mesh.kinds.shape and list(mesh.edges[[0, -1]]) == [0, 1] and mesh.widths.min() > 0
+    if not (is_whole and isinstance(mesh.degree, int) and count == mesh.N):
+        raise ValueError("its mesh.json does not fit its nodes.csv")
+    return mesh
 
 
 def _read_multipliers(folder: Path) -> Multipliers | None:
@@ -106,9 +128,9 @@ def _read_multipliers(folder: Path) -> Multipliers | None:
 
 def restart_from(result: StoredResult, task: Task) -> Restart:
     """Variables and free scalars are matched by name. What the result lacks starts as it would without it."""
-    report, columns, known = result
-    problem, model, N = task.problem, task.model, len(columns["t"])
-    first = first_point(task, even_mesh(N))
+    report, columns, known, mesh = result
+    problem, model, N = task.problem, task.model, mesh.N
+    first = first_point(task, mesh)
     variables = np.array([columns.get(v.name, row) for v, row in zip(problem.variables, first.variables, strict=True)])
     stored, scalars, advance = (
         {"period": report["period"], **report["parameters"]},

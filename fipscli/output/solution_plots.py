@@ -6,17 +6,22 @@ import numpy as np
 
 from fipscli.analysis.report import Report
 from fipscli.arrays import Array
-from fipscli.fourier.interpolation import coefficients, nodes
+from fipscli.fourier.interpolation import coefficients
+from fipscli.mesh.arcs import ArcMesh
 from fipscli.output.figures import COLOURS, GREY, as_png, figure, labelled, legend, plain, shades
 from fipscli.output.verdicts import with_error
 
-_MOST_PANELS, _MOST_MARKED_NODES = 12, 130
+_MOST_PANELS, _MOST_MARKED_NODES, _MOST_MARKED_SWITCHES = 12, 130, 30
+_FLOOR = 1e-17  # zeros have no place on a logarithmic axis
 
 
 def plot_solution(report: Report) -> bytes:
     trajectory, fields = report.trajectory, report.fields
     problem, N = trajectory.problem, trajectory.point.N
-    fractions = np.linspace(0, 1, max(601, 2 * N + 1))
+    mesh, fractions = trajectory.point.mesh, np.linspace(0, 1, max(601, 2 * N + 1))
+    if mesh.is_local:
+        fractions = np.union1d(fractions[1:-1], mesh.between(2))  # with both sides of every edge, so jumps are upright
+    switches = sorted({switch["t"] for switch in fields["switches"] or ()})
     curves, (lower, upper), times = (
         trajectory.variables(fractions),
         trajectory.bounds(fractions),
@@ -30,6 +35,8 @@ def plot_solution(report: Report) -> bytes:
             axes = drawing.add_subplot(rows, columns, position + 1, xlim=(0, trajectory.period))
             if position >= len(panels) - columns:
                 axes.set_xlabel(labelled("t", problem.parameters["period"].unit))
+            for time in switches if len(switches) <= _MOST_MARKED_SWITCHES else ():
+                axes.axvline(time, color=GREY, linewidth=0.5, linestyle=":", zorder=0.8)
             first, last = (problem.variables[index] for index in (members[0], members[-1]))
             if len(members) > 1:
                 for index, colour in zip(members, shades(len(members)), strict=True):
@@ -39,10 +46,10 @@ def plot_solution(report: Report) -> bytes:
             index = members[0]
             colour = COLOURS[index >= len(problem.states)]
             axes.plot(times, curves[index], color=colour, linewidth=1.4 if N < 2000 else 0.4)
-            if N <= _MOST_MARKED_NODES:
+            if N <= _MOST_MARKED_NODES and not mesh.is_local:
                 size = 3.2 if N < 70 else 2
                 axes.plot(
-                    nodes(N) * trajectory.period,
+                    trajectory.point.mesh.fractions * trajectory.period,
                     trajectory.point.variables[index],
                     "o",
                     color=colour,
@@ -59,7 +66,7 @@ def plot_solution(report: Report) -> bytes:
             else f"objective {with_error(fields['objective'], fields['objective_error'])}, "
         )
         closes = " (not periodic)" if any(w["code"] == "not_periodic" for w in fields["warnings"]) else ""
-        title = f"{plain(problem.name, 60)}{closes}\n{objective}T = {trajectory.period:.7g}, N = {N}"
+        title = f"{plain(problem.name, 60)}{closes}\n{objective}T = {trajectory.period:.7g}, N = {N}{' on arcs' * mesh.is_local}"
         drawing.suptitle(title.replace("+/-", "±"))
         drawing.align_ylabels()
         return as_png(drawing)
@@ -93,25 +100,34 @@ def _frame(axes: Any, times: Array, curve: Array, bounds: tuple[Array, Array], s
 def plot_adfe(report: Report) -> bytes:
     trajectory = report.trajectory
     problem, N = trajectory.problem, trajectory.point.N
-    amplitudes = np.abs(coefficients(trajectory.point.periodic_part())) / trajectory.sizes[:, None]
-    marker = "o" if N <= _MOST_MARKED_NODES else ""
+    colours, is_marked = shades(len(problem.variables)), N <= _MOST_MARKED_NODES
+    time_axis = {"xlabel": labelled("t", problem.parameters["period"].unit), "xlim": (0, trajectory.period)}
     with figure(7.6, 3.1) as drawing:
         left, right = drawing.subplots(1, 2)
-        for index, (variable, colour) in enumerate(zip(problem.variables, shades(len(amplitudes)), strict=True)):
-            if index < len(problem.states):
-                defects = np.where(report.adfe[index] > 0, report.adfe[index], np.nan)
-                left.plot(nodes(N) * trajectory.period, defects, marker or ".", color=colour, ms=3.2 if marker else 1)
-            style = "-" if index < len(problem.states) else "--"
-            floored = np.maximum(amplitudes[index], 1e-17)
-            right.semilogy(
-                floored, style, marker=marker, color=colour, linewidth=0.8, ms=2.5, label=plain(variable.name, 16)
-            )
+        times = trajectory.point.mesh.fractions * trajectory.period
+        for defects, colour in zip(np.where(report.adfe > 0, report.adfe, np.nan), colours, strict=False):
+            left.plot(times, defects, "o" if is_marked else ".", color=colour, ms=3.2 if is_marked else 1)
         if report.adfe.any():
             left.set_yscale("log")
-        left.set(title="ADFE at the nodes (zeros left out)", ylabel="in each state's unit", xlim=(0, trajectory.period))
-        left.set_xlabel(labelled("t", problem.parameters["period"].unit))
-        right.set(title="Fourier coefficients", xlabel="mode", ylabel="amplitude / size of the variable")
-        right.xaxis.get_major_locator().set_params(integer=True)
-        if len(amplitudes) <= _MOST_PANELS:
+        left.set(title="ADFE at the nodes (zeros left out)", ylabel="in each state's unit", **time_axis)
+        scaled, mesh = trajectory.point.periodic_part() / trajectory.sizes[:, None], trajectory.point.mesh
+        for index, (variable, colour) in enumerate(zip(problem.variables, colours, strict=True)):
+            is_state = index < len(problem.states)
+            style = {"color": colour, "linewidth": 0.8, "linestyle": "-" if is_state else "--"}
+            style["label"] = plain(variable.name, 16)
+            if isinstance(mesh, ArcMesh):
+                tops = np.maximum(np.abs(mesh.series(scaled[index], is_state)[:, -1]), _FLOOR)
+                right.semilogy(mesh.edges * trajectory.period, np.append(tops, tops[-1]), ds="steps-post", **style)
+            else:
+                right.semilogy(
+                    np.maximum(np.abs(coefficients(scaled[index])), _FLOOR), marker="o" * is_marked, ms=2.5, **style
+                )
+        if mesh.is_local:
+            right.set(title="Top coefficient in each interval", **time_axis)
+        else:
+            right.set(title="Fourier coefficients", xlabel="mode")
+            right.xaxis.get_major_locator().set_params(integer=True)
+        right.set_ylabel("amplitude / size of the variable")
+        if len(colours) <= _MOST_PANELS:
             legend(right, loc="upper left", bbox_to_anchor=(1, 1))
         return as_png(drawing)

@@ -25,7 +25,9 @@ def with_error(value: float, error: float | None) -> str:
 def what_ran(fields: Fields) -> str:
     finishing = fields["finishing_newton_steps"]
     ran = f"{fields['solver']}, {fields['iterations'] - finishing} iterations"
-    return f"N = {fields['N']}, {ran}" + (f", finished by {finishing} Newton steps" if finishing else "")
+    return f"N = {fields['N']}{' on arcs' * (fields['mesh'] == 'arcs')}, {ran}" + (
+        f", finished by {finishing} Newton steps" if finishing else ""
+    )
 
 
 def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
@@ -66,7 +68,7 @@ def verdict_sentences(fields: Fields) -> Iterator[tuple[str, str]]:
     if fields["objective_error"] is not None:
         yield (
             "Accuracy",
-            f"The objective is estimated to be within {fields['objective_error']:.1e} of its limit on fine grids.",
+            f"The objective is estimated to be within {fields['objective_error']:.1e} of its limit on fine meshes.",
         )
     closes = "does not return to its start" if _warns(fields, "not_periodic") else "returns to its start"
     if fields["status"] == "solved":

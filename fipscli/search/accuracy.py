@@ -22,6 +22,7 @@ class Refined:
     is_resolved: bool = False
     roughness: tuple[str, ...] = ()
     coarser: tuple[Solution, ...] = ()
+    chatters: bool = False  # on arcs, the count of switches grew with the mesh
 
 
 def assess(task: Task, ladder: list[Solution]) -> Refined:

@@ -2,19 +2,24 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from fipscli.arrays import Array
+from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh
 from fipscli.mesh.mesh import Mesh
+from fipscli.nlp.landmarks import fitted_to
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined, more_accurate
 from fipscli.search.arcs.limits import Limits
 from fipscli.search.arcs.plan import solve_on_arcs
-from fipscli.search.descent import is_better
 from fipscli.search.explore import explore
 from fipscli.search.guess import first_point
 from fipscli.search.refine import refine_grid
 from fipscli.search.task import Task
+
+_MOST_NODES_FROM_ARCS = 127  # on the Fourier grid that a result on arcs starts; its own count says little
 
 
 def first_mesh(task: Task) -> Mesh:
@@ -22,6 +27,22 @@ def first_mesh(task: Task) -> Mesh:
     if task.may_use_arcs and (task.landmarks.breaks.size or task.landmarks.peaks.size):
         return _first_arcs(task)
     return even_mesh(task.first_grid)
+
+
+def on_allowed_mesh(task: Task, point: Point) -> Point:
+    """An earlier result, of this problem or a similar one, on its own mesh if that will do, and else on a first one."""
+    model, mesh = task.model, point.mesh
+    if len(point.variables) > model.variable_count:
+        point = Point(mesh, point.variables[: model.variable_count], point.scalars, point.advance)
+    if not (task.may_use_arcs and (mesh.is_local or first_mesh(task).is_local)):
+        count = max(min(point.N, _MOST_NODES_FROM_ARCS if mesh.is_local else point.N) | 1, task.first_grid)
+        return point.on(even_mesh(task.settings.N or min(count, task.allowed(count))), is_smooth=False)
+    fitted = fitted_to(mesh, task.problem, model, point.scalars)
+    if not isinstance(fitted, ArcMesh) or fitted.N > task.most_nodes_on_arcs:
+        return point.on(task.arcs_for(point), is_smooth=False)
+    if point.multipliers is None or np.shape(fitted.holds)[:1] != (model.variable_count + model.path_count,):
+        fitted = fitted.released(())
+    return replace(point, mesh=fitted)
 
 
 def predict(task: Task, initial: Point | None) -> Solution:

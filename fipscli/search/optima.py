@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 from fipscli.arrays import Array, largest
-from fipscli.mesh.even import even_mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined
 from fipscli.search.descent import is_better, noise
 from fipscli.search.explore import explore_randomly
+from fipscli.search.meshes import first_mesh, on_allowed_mesh, predict, refine
 from fipscli.search.orbits import has_collapsed
-from fipscli.search.meshes import first_mesh, predict, refine
 from fipscli.search.task import Task
 
 _MOST_REFINED = 4
@@ -32,13 +31,9 @@ class Restart:
     cost: float | None = None
     errors: Array | None = None
 
-    def on_allowed_grid(self, task: Task) -> Point:
-        count = max(self.point.N | 1, task.first_grid)
-        return self.point.on(even_mesh(task.settings.N or min(count, task.allowed(count))), is_smooth=False)
-
     def errors_for(self, solution: Solution) -> Array | None:
         """The errors still hold if solving again changed nothing."""
-        if self.cost is None or solution.N != self.point.N:
+        if self.cost is None or (solution.N, solution.mesh.kind) != (self.point.N, self.point.mesh.kind):
             return None
         sizes = solution.nlp.scaling.unknowns[: len(self.point.variables), None]
         has_moved = largest((solution.point.variables - self.point.variables) / sizes) > 1e-3
@@ -51,7 +46,7 @@ class Restart:
 
 def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
     """The best first. If no start is solved, the one failure that says most."""
-    initial = restart.on_allowed_grid(task) if restart else None
+    initial = on_allowed_mesh(task, restart.point) if restart else None
     found = [predict(task, initial)]
     if task.settings.starts == 1:
         return [Optimum(refine(task, found[0], restart.errors_for(found[0]) if restart else None), 1)]

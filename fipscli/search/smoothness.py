@@ -34,7 +34,7 @@ def chattering_controls(solution: Solution) -> list[int]:
     """The indices, among the variables, of the controls that swing from node to node over much of the period."""
     model, sizes = solution.nlp.model, solution.nlp.scaling.unknowns
     shares = zigzags(solution.point.variables, 0.2 * sizes[: model.variable_count, None]).mean(axis=1)
-    return [index for index in range(model.state_count, model.variable_count) if shares[index] > 0.15]
+    return [index for index in range(model.state_count, model.helpers.start) if shares[index] > 0.15]
 
 
 def switches_met(solution: Solution) -> list[Switch]:

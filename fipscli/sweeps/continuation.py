@@ -3,7 +3,8 @@
 Both ends of a chain get the whole search of `fips solve`. If the solution halfway lies
 between theirs, the points between are on one branch, and each takes a Newton step or two.
 If not, the chain is halved at a third full search, until the change of branch is cornered. A point
-that turns out a saddle, or less well resolved than the ends, gets the full search as well.
+that turns out a saddle, or less well resolved than the ends, gets the full search as well, and so does
+every point next to one on arcs.
 """
 
 import math
@@ -91,6 +92,8 @@ class Continuation:
         """Halfway along a branch lies about the mean of its ends. Across a jump, nothing does."""
         if not (left.is_solved and right.is_solved) or left.task.calmed != right.task.calmed:
             return False
+        if left.refined.solution.mesh.is_local or right.refined.solution.mesh.is_local:
+            return False  # the pattern of arcs can change anywhere
         if left.task.faster_is_better or right.task.faster_is_better:
             return False
         if bool(left.refined.roughness) != bool(right.refined.roughness):

@@ -50,6 +50,8 @@ class Journal:
         for (stored,) in self._connection.execute("SELECT report FROM points ORDER BY number"):
             report = json.loads(stored)
             report["provenance"]["problem"] = text
+            report.setdefault("mesh", None if report["N"] is None else "fourier")  # from before there were arcs
+            report.setdefault("switches", None)
             yield report
 
 

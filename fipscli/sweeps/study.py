@@ -135,6 +135,7 @@ def _header(job: Job, points: Points) -> dict[str, str]:
         name: settings[name] for name in ("N", "max_N", "tol", "solver", "formulation", "starts", "seed", "checks")
     }
     chosen |= {"set": dict(problem.overrides), "keep_trajectories": job.keep_trajectories}
+    chosen |= {} if job.settings.mesh == "auto" else {"mesh": job.settings.mesh}  # older journals have no such key
     return {
         "text": problem.source.text,
         "tables": tables.hexdigest(),

@@ -96,7 +96,9 @@ class _Corrector:
             if refined.is_resolved or (is_settled and not confirms):
                 return refined
             best = refined if self._excess(refined) <= self._excess(best) else best
-            if len(self._rounds) >= _MOST_ROUNDS or task.is_late or self._chatters():
+            if self._chatters():
+                return replace(best, roughness=("its switches multiply with the nodes",), chatters=True)
+            if len(self._rounds) >= _MOST_ROUNDS or task.is_late:
                 break
             if is_confirming and is_settled:
                 if cost_of_rounding(steadied) > self._allowed()[0]:
@@ -136,7 +138,7 @@ class _Corrector:
             errors[0] += review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
         is_trusted = (last.is_confirming or len(self._rounds) == 1) and review.is_sound(np.sqrt(self._tolerance))
         is_resolved = is_trusted and errors is not None and bool((errors <= self._allowed()).all())
-        coarser = tuple(each.review.solution for each in self._rounds[-_IDLE_ROUNDS:-1])
+        coarser = tuple(each.review.solution for each in self._rounds[:-1])
         return Refined(solution, errors, is_resolved, coarser=coarser)
 
     def _mending(self, review: Review) -> tuple[Array, Array]:

@@ -63,6 +63,7 @@ def _rounded_answer(levels: list[tuple[Task, Solution]]) -> Refined:
     """The least rounded solution. Its errors also cover what the last narrowing changed."""
     task, last = levels[-1]
     refined = correct(task, last.point, task.settings.tol)
+    refined = replace(refined, roughness=tuple(causes_of_roughness(task, last)))
     if refined.errors is None or len(levels) < 2:
         return replace(refined, errors=None, is_resolved=False)
     change = np.abs(quantities(task, refined.solution) - quantities(task, levels[-2][1]))

@@ -1,0 +1,32 @@
+"""The schedule of a solution on arcs, as schedule.csv and in words."""
+
+from collections.abc import Iterator
+
+from fipscli.analysis.schedule import Arc, Schedule
+from fipscli.output.formats import csv_line
+
+
+def schedule_csv(schedule: Schedule) -> str:
+    rows = ([arc.start, arc.end, *arc.limits.values()] for arc in schedule.arcs)
+    return csv_line(["start", "end", *schedule.arcs[0].limits]) + "".join(map(csv_line, rows))
+
+
+def schedule_in_words(schedule: Schedule | None, most: int) -> Iterator[str]:
+    """A line for each of the first `most` stretches. Arcs that only the data tell apart make one stretch."""
+    stretches: list[tuple[float, float, str]] = []
+    for arc in schedule.arcs if schedule else ():
+        words = _words(arc)
+        is_same = stretches and stretches[-1][2] == words
+        stretches.append((stretches.pop()[0] if is_same else arc.start, arc.end, words))
+    if len(stretches) == 1 and not stretches[0][2]:
+        return
+    yield from (f"{start:.6g} to {end:.6g}: {words or 'nothing at a limit'}" for start, end, words in stretches[:most])
+    if len(stretches) > most:
+        yield f"and {len(stretches) - most} more, in schedule.csv"
+
+
+def _words(arc: Arc) -> str:
+    held = {name: f"{name} at {side}" for name, side in arc.limits.items() if side != "free"}
+    steady = {name: f"{name} = {level:.6g}" for name, level in arc.levels.items()}
+    both = {name: f"{steady[name]} ({arc.limits[name]})" for name in held if name in steady}
+    return ", ".join((steady | held | both).values())
