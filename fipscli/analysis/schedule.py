@@ -22,6 +22,7 @@ class Arc(NamedTuple):
     start: float
     end: float
     limits: dict[str, str]  # each limited variable or constraint: min, max or free
+    sides: dict[str, str]  # each switch in the states or controls: above, on or below
     levels: dict[str, float]  # each control that is constant here
 
 
@@ -42,8 +43,8 @@ def schedule_of(solution: Solution, knots: Array) -> Schedule | None:
     before = np.roll(mesh.by_piece(values)[:, :, -1], 1, axis=1)
     after = mesh.interpolant(values)(mesh.edges[:-1])
     jumps = (np.abs(after - before) > _JUMP * sizes) & (mesh.kinds[:-1] != Edge.PLAIN)
-    limits = _limit_words(solution, mesh)
-    words = {name: np.full(mesh.widths.size, "free") for name in names} | limits | _side_words(solution, mesh)
+    limits, sides = _limit_words(solution, mesh), _side_words(solution, mesh)
+    words = {name: np.full(mesh.widths.size, "free") for name in names} | limits | sides
     changes = {name: row != np.roll(row, 1) for name, row in words.items()}
     for name, row in zip(names, jumps, strict=True):
         changes[name] |= row
@@ -57,7 +58,8 @@ def schedule_of(solution: Solution, knots: Array) -> Schedule | None:
     arcs, switches = [], []
     for arc, first in enumerate(starts):
         steady = {name: float(levels[i, arc]) for i, name in enumerate(names) if is_steady[i, arc]}
-        arcs.append(Arc(times[arc], times[arc + 1], {name: str(row[first]) for name, row in limits.items()}, steady))
+        held, sided = ({name: str(row[first]) for name, row in rows.items()} for rows in (limits, sides))
+        arcs.append(Arc(times[arc], times[arc + 1], held, sided, steady))
         switches += [
             {"t": times[arc], "what": name, "from": str(row[first - 1]), "to": str(row[first])}
             for name, row in words.items()
@@ -91,6 +93,8 @@ def _side_words(solution: Solution, mesh: ArcMesh) -> dict[str, Array]:
     middles = solution.point.at(mesh.edges[:-1] + mesh.widths / 2)
     words: dict[str, Array] = {}
     for lift, sides in zip(solution.nlp.model.lifts, sides_of(solution, middles), strict=True):
+        if lift.is_clock:
+            continue
         name = f"the switch in {lift.formula.role}"
         name += f" ({sum(other.startswith(name) for other in words) + 1})" if name in words else ""
         words[name] = np.array([_SIDES[side] for side in sides])

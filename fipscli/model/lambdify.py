@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from fipscli.mesh.arcs import ArcMesh, Hold
 from fipscli.mesh.mesh import Mesh
 from fipscli.model.graph import Graph
 from fipscli.problem.expression import COMPARISONS, FUNCTIONS
@@ -57,6 +58,13 @@ def _point_weights(at: Any, mesh: Mesh | None, continuous: bool, derivative: int
     return 0.0 if mesh is None else mesh.point_weights(float(np.ravel(at)[0]), continuous, derivative)
 
 
+def _event_weights(mesh: ArcMesh | None, above: int) -> Any:
+    """Those of the node at which a clock's helper `above` is let go."""
+    if mesh is None or mesh.holds is None:
+        return 0.0
+    return (np.arange(mesh.N) == np.flatnonzero(mesh.holds[above] == Hold.MIN).max(initial=0)) * mesh.N / mesh.weights
+
+
 def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
     if op == "number":
         return f"({detail!r})"
@@ -66,6 +74,8 @@ def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
         return f"tables[{tables.index(detail[0])}]({{}}, {detail[1]}, {{}})"
     if op == "point_weights":
         return f"point_weights({{}}, mesh, {detail[0]}, {detail[1]})"
+    if op == "event_weights":
+        return f"event_weights(mesh, {detail})"
     return _FORMATS.get(op) or f"{op}({', '.join(['{}'] * count)})"
 
 
@@ -91,7 +101,8 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
             exprs[node], depths[node] = shared, 0
     result = _operation(f"[{', '.join(['{}'] * len(outputs))}]", [exprs[node] for node in outputs])
     namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items()}
-    namespace |= {"guard": _guard, "point_weights": _point_weights, "tables": list(tables.values())}
+    namespace |= {"guard": _guard, "point_weights": _point_weights, "event_weights": _event_weights}
+    namespace |= {"tables": list(tables.values())}
     namespace |= {
         "hypot": np.hypot,
         "tilt": lambda argument, width: argument / np.hypot(argument, width),

@@ -13,10 +13,13 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.model.graph import ONE, ZERO, Graph
+from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, Expr, Formula, dependencies_first, named
 from fipscli.problem.problem import AGGREGATE, JUMP, TIME, UNKNOWN, VARYING, Problem
 
 _MOST_CORNERS = 40
+_SAME_TIME = 1e-13
+IMPULSES = ("point_weights", "event_weights")  # the weights that make a mean the value at one time
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Lift:
     above: int
     below: int
     sign: int | None = None
+    is_clock: bool = False  # its argument is t less a free time in `at`, so its event is at that time
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,7 @@ class Lowering:
         self.problem, self.graph, self.is_sharp = problem, Graph(), is_sharp
         self.lifts: dict[frozenset[tuple[int, int]], Lift] = {}
         self.pinned_times: list[Expr] = []
+        self.free_times: set[int] = set()
         self.givens: dict[Given, int] = {}
         self.switches: dict[tuple[int, bool, str | None], tuple[int, Switch]] = {}
         self.auxiliaries: dict[int, Auxiliary] = {}
@@ -114,6 +119,18 @@ class Lowering:
             self.auxiliaries[integrand] = Auxiliary(self.new_scalar(), integrand, self.formula)
         return self.auxiliaries[integrand].leaf
 
+    def note_time(self, time: Expr, node: int) -> None:
+        """A time in `at` is pinned if it is the same share of the period whatever the free scalars are."""
+        names, is_pinned = self.problem.names, not self.problem.names.traits(time) & AGGREGATE
+        if is_pinned and names.free:
+            trials = np.random.default_rng(0).uniform(1, 2, (len(names.free), 2))
+            evaluate = Evaluator(self.problem, dict(zip(names.free, trials, strict=True)))
+            is_pinned = np.ptp(np.divide(evaluate(time), evaluate["period"])) < _SAME_TIME
+        if is_pinned:
+            self.pinned_times.append(time)
+        else:
+            self.free_times.add(node)
+
     def scope_at(self, time: int) -> "Scope":
         if time not in self._scopes:
             self._scopes[time] = Scope(self, False, time)
@@ -133,6 +150,9 @@ class Lowering:
         fraction = ZERO if time == ZERO else graph.div(time, self.averaged.lower(named("period")))
         periodic = graph.sub(self.variables[index], graph.mul(advance, graph.node("fraction")))
         weights = graph.node("point_weights", (fraction,), (index < len(self.problem.states), 0))
+        if self.is_sharp and time in self.free_times:
+            clock = self.lift(graph.sub(graph.node("fraction"), graph.node("mod", (fraction, ONE))))[0]
+            clock.is_clock, weights = True, graph.node("event_weights", (), clock.above)
         return graph.add(graph.mul(weights, periodic), graph.mul(advance, fraction))
 
 
@@ -208,7 +228,7 @@ class Scope:
         inner = expr.args[0]
         if expr.op == "at":
             time = path.lower(expr.args[1])
-            lowering.pinned_times.append(expr.args[1])
+            lowering.note_time(expr.args[1], time)
             if linear and inner.op == "name" and inner.name in self._indices:
                 return lowering.at_integrand(self._indices[inner.name], time)
             return lowering.scope_at(time).lower(inner)

@@ -11,6 +11,7 @@ from fipscli.arrays import Array, Mask
 from fipscli.model.derivatives import Differentiator
 from fipscli.model.functions import Arguments, Functions, call
 from fipscli.model.lambdify import Compiled, lambdify
+from fipscli.model.lowering import IMPULSES
 from fipscli.model.signals import Signals
 from fipscli.model.structure import Structure
 from fipscli.problem.problem import Problem
@@ -64,7 +65,7 @@ class Model(Functions):
         outputs = []
         for function, output in enumerate(self.outputs):
             for node in graph.needed([output]):
-                if graph.nodes[node][0] == "point_weights":
+                if graph.nodes[node][0] in IMPULSES:
                     output = graph.substituted(output, node, graph.div(node, stretch))
             is_integrated = not self.state_count < function <= self.path_count
             outputs.append(graph.mul(stretch, output) if is_integrated else output)

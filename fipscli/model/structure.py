@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fipscli.model.graph import ZERO
-from fipscli.model.lowering import Lowering
+from fipscli.model.lowering import IMPULSES, Lowering
 from fipscli.problem.expression import Expr, Formula, difference, named
 from fipscli.problem.problem import TIME, UNKNOWN, VARIABLE, VARYING, Constraint, Problem
 
@@ -131,7 +131,7 @@ class Structure:
         return bool(self.initial) or self.uses_at()
 
     def uses_at(self) -> bool:
-        return any(op == "point_weights" for op, _, _ in self.graph.nodes)
+        return any(op in IMPULSES for op, _, _ in self.graph.nodes)
 
     def variables_in_angles(self) -> list[int]:
         nodes = (self.graph.nodes[node] for node in self.graph.needed(self.angles))

@@ -17,7 +17,7 @@ from fipscli.mesh.mesh import Mesh
 from fipscli.model.model import Model
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import COMPARISONS, FUNCTIONS, JUMPS, KINKS, Expr, dependencies_first, difference
-from fipscli.problem.problem import AGGREGATE, TIME, Problem
+from fipscli.problem.problem import TIME, Problem
 
 _FEWEST_PROBES, _PROBES_PER_ROW = 1024, 2
 _OFFSET = 0.381966  # of a probe's spacing: off the round numbers at which jumps tend to lie
@@ -73,11 +73,10 @@ def find_landmarks(problem: Problem, model: Model) -> Landmarks:
 
 
 def known_breaks(problem: Problem, model: Model, landmarks: Landmarks, scalars: Array) -> Array:
-    """Those of the data, and the times that `at` names, with the free scalars at these values."""
+    """Those of the data, and the times that `at` names, unless they are free to move within the period."""
     evaluate = Evaluator(problem, dict(zip(problem.names.free, scalars, strict=False)))
-    times = [time for time in model.structure.lowering.pinned_times if not problem.names.traits(time) & AGGREGATE]
-    pinned = np.array([evaluate(time) / evaluate["period"] for time in times]) % 1
-    return _distinct(landmarks.breaks, landmarks.knots, pinned)
+    pinned = np.array([evaluate(time) / evaluate["period"] for time in model.structure.lowering.pinned_times])
+    return _distinct(landmarks.breaks, landmarks.knots, pinned % 1)
 
 
 def fitted_to(mesh: Mesh, problem: Problem, model: Model, scalars: Array) -> Mesh | None:

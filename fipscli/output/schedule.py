@@ -29,4 +29,4 @@ def _words(arc: Arc) -> str:
     held = {name: f"{name} at {side}" for name, side in arc.limits.items() if side != "free"}
     steady = {name: f"{name} = {level:.6g}" for name, level in arc.levels.items()}
     both = {name: f"{steady[name]} ({arc.limits[name]})" for name in held if name in steady}
-    return ", ".join((steady | held | both).values())
+    return ", ".join([*(steady | held | both).values(), *(f"{side} {name}" for name, side in arc.sides.items())])

@@ -44,13 +44,7 @@ def descend(
 ) -> Solution:
     """A start with multipliers is taken to be near a solution."""
     grid = _with_period_held(task.grid(start.mesh), start) if hold_period else task.grid(start.mesh)
-    name = solver or task.settings.solver
-    is_near = start.multipliers is not None
-    too_large = is_near and start.variables.size > _DENSE_SOLVER_UNKNOWNS * (2 if name == "ipopt" else 1)
-    name = "newton" if name == "auto" or too_large else name
-    if name != "newton" and task.order(start.N) > _LARGEST_DENSE_ORDER:
-        message = f"--solver {name} needs dense matrices, and a first grid of N = {start.N} is over its size limit"
-        raise InputError(message, mend="Use --solver auto, or a smaller -N.")
+    name, is_near = _solver_for(task, start, solver or task.settings.solver), start.multipliers is not None
     scaling = _scaling_at(task, grid, start, is_guess=not is_near and barrier is None)
     rounding = rounding_at(grid, start, scaling.unknowns, is_near, task.blur(start.mesh))
     # A small residual means something only in a scaling that suits the solution, so solve until it does.
@@ -76,6 +70,18 @@ def descend(
         return runaway or replace(solution, status=Status.UNBOUNDED)
     cause = "the answer keeps changing in size, as if no best one exists"
     return replace(solution, status=Status.NOT_CONVERGED, cause=cause)
+
+
+def _solver_for(task: Task, start: Point, name: str) -> str:
+    """A named solver leaves a large mesh to Newton steps once it has found the basin. IPOPT is sparse on arcs."""
+    is_found = start.multipliers is not None or (start.mesh.is_local and task.iterations[name] > 0)
+    is_large = start.variables.size > _DENSE_SOLVER_UNKNOWNS * (2 if name == "ipopt" else 1)
+    if name in ("auto", "newton") or (is_found and is_large):
+        return "newton"
+    if task.order(start.N) > _LARGEST_DENSE_ORDER and not (name == "ipopt" and start.mesh.is_local):
+        message = f"--solver {name} needs dense matrices, and a first mesh of N = {start.N} is over its size limit"
+        raise InputError(message, mend="Use --solver auto, or a smaller -N.")
+    return name
 
 
 def _calmed(task: Task, mesh: Mesh) -> tuple[int, ...]:

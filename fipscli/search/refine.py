@@ -31,7 +31,12 @@ def refine_grid(
     ladder = [solution]
     while ladder[-1].is_solved:
         refined = assess(task, ladder)
-        if while_smooth and refined.roughness and not refined.is_resolved:
+        if (
+            while_smooth
+            and refined.roughness
+            and not refined.is_resolved
+            and relative_tail(ladder[-1]) > task.settings.tol
+        ):
             return refined
         if calmer := calmed(task, refined):
             ladder, known_errors = [calmer], None

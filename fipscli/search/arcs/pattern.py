@@ -166,6 +166,12 @@ class Pattern:
         """
         left, right = np.arange(max(stop - count, before.start), stop), np.arange(start, min(start + count, after.stop))
         sides = [(self.time_of(nodes) - centre, self._controls[:, nodes % self._mesh.N]) for nodes in (left, right)]
+        rule = self._mesh.rule
+        if after.active[self._limits.on_state].any() and right.size == rule.nodes.size and not start % right.size:
+            # A state that starts an interval short of its limit catches up by the first node. The ripple that this
+            # puts into the controls has a known shape, and would hide most of the distance.
+            ripple, (times, values) = rule.rates[:, 0] / (rule.rates[:, 0] @ rule.to_series[-1]), sides[1]
+            sides[1] = times, values - np.outer(values @ rule.to_series[-1], ripple)
 
         def distance(offsets: Array) -> Array:
             return np.linalg.norm(_extrapolated(*sides[0], offsets) - _extrapolated(*sides[1], offsets), axis=0)

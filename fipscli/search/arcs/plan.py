@@ -31,7 +31,8 @@ def solve_on_arcs(task: Task, predictor: Solution, known_errors: Array | None = 
 
 
 def _meets_switches(solution: Solution) -> bool:
-    return any(switch.table is None for switch in switches_met(solution))
+    has_free_times = bool(solution.nlp.model.structure.lowering.free_times)
+    return has_free_times or any(switch.table is None for switch in switches_met(solution))
 
 
 def _with_switches(task: Task, start: Point) -> Refined:
@@ -43,8 +44,9 @@ def _with_switches(task: Task, start: Point) -> Refined:
     if not rounded.residuals.violation < NEARLY_CONSISTENT:
         return Refined(rounded)
     sharp_task, point, sides = sharpened(task, rounded, holds_all=False)
-    best = Refined(rounded) if sides.lifts else correct(sharp_task, point, tolerance)
-    levels, holds_all = [(task, rounded)], not sides.lifts
+    holds_all = all(lift.is_clock for lift in sides.lifts)  # from the next try on, since this one holds no switch
+    best = correct(sharp_task, point, tolerance, sides) if holds_all else Refined(rounded)
+    levels = [(task, rounded)]
     has_jumps = any(switch.is_jump for switch in task.model.switches)
     for blur, readable in _BLURS:
         if best.errors is not None or task.is_late:

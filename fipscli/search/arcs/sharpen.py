@@ -43,7 +43,8 @@ def sharpened(task: Task, rounded: Solution, holds_all: bool) -> tuple[Task, Poi
     for index, lift in enumerate(lifts):
         band = (_KINK_BAND if lift.sign is None else _JUMP_BAND * task.blur(mesh)) * sharp.expected[lift.above]
         firsts[index], own = _read_sides(mesh, point.variables[lift.above] - point.variables[lift.below], band, index)
-        changes += own
+        # A clock is exact. The change at s = 0 is only its return to the start.
+        changes += [c._replace(doubt=0.0) if lift.is_clock and c.side > 0 else c for c in own]
     known = task.known_breaks(point.scalars)
     can_turn = bool(changes) and can_shift(task, rounded.point, rounded.nlp.scaling.unknowns)
     turn = min(changes).fraction if can_turn else 0.0

@@ -85,6 +85,8 @@ class Sides:
                 wrong = wrong if lift.sign is None else max(wrong, np.abs(nodal[lift.sign]).max() - 1)
             else:
                 wrong = nodal[parts].min(axis=0).max() / size
+            if lift.is_clock and not self.is_timed[self.lifts.index(lift)].any():
+                return False
             if not wrong <= _WRONG_SIDE:
                 return False
         return True
