@@ -27,6 +27,7 @@ HOMES = {
     "matplotlib": "output",
     "click": "cli",
     "casadi": "solvers",
+    "qdldl": "solvers",
     "distributed": "sweeps",
 }
 MODULES = [path for path in (ROOT / "fipscli").rglob("*.py") if path.parent.name != "fipscli" or path.stem in LAYERS]

@@ -19,7 +19,7 @@ from fipscli.search.descent import noise
 from fipscli.search.refine import SADDLE_TEST_ORDER
 from fipscli.search.saddles import is_convex
 from fipscli.search.task import Task
-from fipscli.solvers.curvature import Curvature, has_flat_direction
+from fipscli.solvers.curvature import Curvature
 
 _MEASURES = ("simulation_error", "constraint_violation", "second_order", "adjoint_residual", "stationarity_residual")
 _SMOOTH_LIMIT, _ROUGH_LIMIT = 1e-3, 5e-2
@@ -74,13 +74,10 @@ class _Checker:
         # On a fine grid a switch between two nodes can be a saddle worth less than the grid's error, and is left so.
         searched = [s for s in testable if not self._refined.roughness or self._task.order(s.N) <= SADDLE_TEST_ORDER]
         tested = next(iter(searched or testable[::-1]), None)
-        if self._solution.mesh.is_local and tested is not self._solution and is_convex(self._solution):
-            tested, verdict = self._solution, "degenerate" if has_flat_direction(self._solution) else "minimum"
-        elif tested is None:
+        if tested is None:
             convex = "; the problem is convex, so this is no saddle" if is_convex(self._solution) else ""
             raise NotChecked(f"the grid is too large for the test{convex}")
-        else:
-            verdict = Curvature(tested).verdict()
+        verdict = Curvature(tested).verdict()
         self.found.measures |= {"second_order": verdict, "second_order_N": tested.N}
         if verdict == "saddle":
             self._warn("saddle", "This is a saddle, not a minimum, and no way off it was found. Try --starts 8.")

@@ -27,8 +27,7 @@ def flat_part(solution: Solution, step: Array) -> Array:
     return kkt.solve(np.concatenate([shift * step, np.zeros(nlp.row_count)]), 0.0)[: nlp.size]
 
 
-def has_flat_direction(solution: Solution) -> bool:
-    """A test that needs no inertia, and so no dense matrix. It does not look for negative curvature."""
+def _has_flat_direction(solution: Solution) -> bool:
     return largest(flat_part(solution, np.random.default_rng(0).standard_normal(solution.nlp.size))) > _KEPT_IF_FLAT
 
 
@@ -38,15 +37,19 @@ class Curvature:
     def __init__(self, solution: Solution) -> None:
         nlp, iterate = solution.nlp, solution.iterate
         assert iterate.y is not None
-        self._nlp, self._kkt = nlp, DenseKKT(nlp)
+        self._nlp, self._kkt = nlp, choose_kkt(nlp) if nlp.mesh.is_local else DenseKKT(nlp)
+        self._solution = solution
         self._derivatives = nlp.derivatives(iterate.z, iterate.y)
         self._d, self._c = Barrier(nlp).diagonals_at(iterate, solution.residuals.rows)
 
     @staticmethod
     def can_test(solution: Solution) -> bool:
-        return solution.iterate.y is not None and solution.nlp.size + solution.nlp.row_count <= LARGEST_ORDER
+        is_small = solution.mesh.is_local or solution.nlp.size + solution.nlp.row_count <= LARGEST_ORDER
+        return solution.iterate.y is not None and is_small
 
     def verdict(self) -> str:
+        if self._nlp.mesh.is_local:  # the sparse factorisation cannot tell so small a curvature from none
+            return "saddle" if self.is_saddle() else "degenerate" if _has_flat_direction(self._solution) else "minimum"
         if not self._any_below(_CLEARLY_POSITIVE):
             return "minimum"
         return "saddle" if self.is_saddle() else "degenerate"

@@ -22,7 +22,6 @@ LEAST_SLACK = 1e-13  # always added to c, so that a redundant row is harmless
 
 # Orders of the system up to which each dense method is the fastest, as measured, or worth its inertia.
 _WHOLE_IS_FASTER, _DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 320, 700, 1500
-_DENSE_FOR_INERTIA_ON_ARCS = 700
 _FEWEST_FOR_DIFFERENCES = 8  # nodes
 _FEW_NODES, _DENSE_ON_FEW_NODES = 31, 2000  # there, differences are hardly sparser than D
 _DENSE_WORK, _MOST_FAILURES = 3 * 10**11, 8  # the work is counted in cubes of the order, and takes some seconds
@@ -44,8 +43,8 @@ def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
     """Far from a solution of a nonlinear problem, the inertia is worth a slower factorisation."""
     order, wants_inertia = nlp.size + nlp.row_count, is_far and not nlp.is_quadratic
     if nlp.mesh.is_local:
-        if order <= (_DENSE_FOR_INERTIA_ON_ARCS if wants_inertia else _WHOLE_IS_FASTER):
-            return _direct(nlp)
+        if order <= _WHOLE_IS_FASTER:
+            return DenseKKT(nlp)
         from fipscli.solvers.kkt_sparse import SparseKKT
 
         return SparseKKT(nlp)

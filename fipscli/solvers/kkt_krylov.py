@@ -10,7 +10,7 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.nlp.nlp import NLP, Derivatives
 from fipscli.solvers.gmres import gmres
-from fipscli.solvers.kkt_sparse import SparseFactors
+from fipscli.solvers.sparse_lu import SparseLU
 
 _DIFFERENCES = (1.0, -1.0)  # higher orders save few iterations, and double the factors
 _MOST_ITERATIONS = 250
@@ -27,7 +27,7 @@ class KrylovKKT:
         own = np.arange(nlp.layout.states * N)
         columns = [np.roll(own.reshape(-1, N), lag, axis=1).ravel() for lag in range(len(_DIFFERENCES))]
         rates = np.outer(_DIFFERENCES, N * np.repeat(nlp.rate_scale, N)).ravel()
-        self._factors = SparseFactors(nlp, (np.tile(own, len(_DIFFERENCES)), np.concatenate(columns), rates))
+        self._factors = SparseLU(nlp, (np.tile(own, len(_DIFFERENCES)), np.concatenate(columns), rates))
         self._inner = self._factors.place[np.concatenate([own, nlp.size + own])]
         modes = 2j * np.pi * np.arange(N // 2 + 1)
         symbol = modes - N * sum(weight * np.exp(-modes * lag / N) for lag, weight in enumerate(_DIFFERENCES))

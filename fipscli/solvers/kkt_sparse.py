@@ -1,102 +1,89 @@
-"""The KKT system by SuperLU, as SciPy ships it.
+"""The KKT system on arcs, by QDLDL's sparse LDL^T factorisation (Stellato and others, 2020).
 
-Taken node by node the matrix is cyclic and banded, with a border of scalars and mean rows, so time and memory are
-linear in the number of nodes. SuperLU pivots, which a matrix with barrier terms and redundant rows needs. It does
-not count eigenvalues, but the curvature in the free breaks, which is the likeliest to be negative, is tested.
+The matrix is cyclic and banded with a border, so time and memory are linear in the number of nodes. QDLDL does not
+pivot, so it is given the matrix with a little added to d and c. The signs of its pivots are then the inertia, and
+GMRES takes the addition out of a solution again. Where that fails, as along a very flat direction, SuperLU takes
+over, at some twenty times the cost.
 """
 
+from collections import deque
+from functools import cached_property
+
 import numpy as np
+import qdldl
 from scipy.sparse import csc_array
-from scipy.sparse.linalg import splu
 
 from fipscli.arrays import Array
-from fipscli.mesh.mesh import Entries
 from fipscli.nlp.nlp import NLP, Derivatives
+from fipscli.solvers.gmres import gmres
+from fipscli.solvers.sparse_lu import Compressed, SparseLU
 
-_BORDER_WEIGHT = 1e-7  # a dense row taken as a pivot would fill the factors, so it looks small until nothing is left
-_PIVOT_THRESHOLD = 0.1  # a diagonal entry is kept as the pivot if it is this share of its column's largest
-_MOST_BREAKS_TESTED = 40  # each costs a solve, so with more the time would no longer be linear
-_DETERMINED = 1e-4  # an inverse curvature so small is that of a time which the constraints fix
-
-
-class SparseFactors:
-    """The LU factors of the KKT matrix with the entries `added` to its Jacobian.
-
-    Vectors are in the order `sequence`, and `place` is its inverse.
-    """
-
-    def __init__(self, nlp: NLP, added: Entries) -> None:
-        self._nlp, self._added = nlp, added[2]
-        self._order = order = nlp.size + nlp.row_count
-        self._off_diagonal = nlp.hessian_rows != nlp.hessian_columns
-        below = np.concatenate([nlp.hessian_rows[self._off_diagonal], nlp.size + nlp.rows, nlp.size + added[0]])
-        beside = np.concatenate([nlp.hessian_columns[self._off_diagonal], nlp.columns, added[1]])
-        diagonal = np.arange(order)
-        rows, columns = np.concatenate([below, beside, diagonal]), np.concatenate([beside, below, diagonal])
-
-        layout, node = nlp.layout, np.full(order, float(nlp.N))
-        for first, count in ((0, layout.node_columns), (nlp.size, layout.node_rows)):
-            node[first : first + count] = np.arange(count) % nlp.N
-        is_border = node == nlp.N
-        if nlp.motion:
-            node[layout.breaks] = nlp.motion.last_nodes + 0.5  # so many breaks make no wide border
-        self.sequence = np.argsort(node, kind="stable")
-        self.place = np.argsort(self.sequence)
-        self._row_weights = np.where(is_border, _BORDER_WEIGHT, 1.0)[self.sequence]
-        positions, self._slots = np.unique(self.place[columns] * order + self.place[rows], return_inverse=True)
-        self._columns, self._rows = (part.astype(np.intc) for part in np.divmod(positions, order))
-        self._starts = np.searchsorted(self._columns, np.arange(order + 1)).astype(np.intc)
-        self.scale, self._row_scale, self._matrix, self._factors = np.ones(order), np.ones(order), None, None
-
-    def factor(self, derivatives: Derivatives, d: Array, c: Array) -> bool:
-        """False if the matrix is singular."""
-        nlp, hessian, off = self._nlp, derivatives.hessian, self._off_diagonal
-        diagonal = np.concatenate([d + np.bincount(nlp.hessian_rows[~off], hessian[~off], nlp.size), -c])
-        triangle = np.concatenate([hessian[off], derivatives.jacobian, self._added])
-        entries = np.bincount(self._slots, np.concatenate([triangle, triangle, diagonal]))
-        # Barrier terms reach 1e25, and would mislead the pivoting.
-        self.scale = 1 / np.sqrt(np.maximum(np.abs(diagonal[self.sequence]), 1))
-        self._row_scale = self.scale * self._row_weights
-        entries *= self._row_scale[self._rows] * self.scale[self._columns]
-        self._matrix, self._factors = csc_array((entries, self._rows, self._starts), (self._order,) * 2), None
-        try:
-            options = {"SymmetricMode": True}
-            self._factors = splu(self._matrix, "NATURAL", _PIVOT_THRESHOLD, relax=1, panel_size=2, options=options)
-        except RuntimeError:
-            return False
-        return True
-
-    def solve(self, right: Array, refinements: int = 0) -> Array:
-        """`right` is a vector, or has one in each column."""
-        if self._factors is None:
-            return np.full(right.shape, np.nan)
-        right = (self._row_scale * right.T).T
-        solution = self._factors.solve(right)
-        for _ in range(refinements):
-            solution += self._factors.solve(right - self._matrix @ solution)
-        return (self.scale * solution.T).T
+_ADDITIONS = (1e-8, 1e-6, 1e-10)  # the root of the rounding error balances the two ways to lose accuracy
+_ROUGHEST, _FINEST = 1e-7, 1e-12  # relative residuals: a barrier step needs the first, and rounding allows the second
+_MOST_ITERATIONS = 15
 
 
 class SparseKKT:
-    """For a mesh whose D is local."""
-
-    knows_inertia, is_direct = False, True
+    knows_inertia, is_direct = True, True
 
     def __init__(self, nlp: NLP) -> None:
-        self._factors = SparseFactors(nlp, nlp.dense_rates())
-        self._breaks = self._factors.place[nlp.layout.breaks]
+        self._nlp, order = nlp, nlp.size + nlp.row_count
+        diagonal = np.arange(order)
+        rows = np.concatenate([nlp.hessian_columns, nlp.columns, diagonal])
+        self._upper = Compressed(rows, np.concatenate([nlp.hessian_rows, nlp.size + nlp.rows, diagonal]), order)
+        self._diagonal = self._upper.starts[1:] - 1  # the last entry of each column
+        self._signs, self._additions = np.where(diagonal < nlp.size, 1.0, -1.0), deque(_ADDITIONS)
+        self._ldl: qdldl.Solver | None = None
+        self._system: tuple[Derivatives, Array, Array] | None = None  # for as long as SuperLU has not factorised it
+        self._scale, self._matrix = np.ones(order), csc_array((order, order))
+
+    @cached_property
+    def _lu(self) -> SparseLU:
+        return SparseLU(self._nlp, self._nlp.dense_rates())
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
-        """The free breaks' block of the inverse is that of their reduced Hessian, whose negative eigenvalues count."""
-        if not self._factors.factor(derivatives, d, c):
+        entries = self._upper.summed(np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c]))
+        self._scale = 1 / np.sqrt(np.maximum(np.abs(entries[self._diagonal]), 1))  # barrier terms reach 1e25
+        entries *= self._scale[self._upper.rows] * self._scale[self._upper.columns]
+        self._matrix, self._system = self._upper.matrix(entries), (derivatives, d, c)
+        # True negative curvature shows under every addition. Rounding, or too soft a row, shows under some only.
+        excesses = []
+        for _ in _ADDITIONS:
+            excesses.append(self._excess(self._additions[0]))
+            if excesses[-1] == 0:
+                break
+            self._additions.rotate(-1)
+        return min(excesses, key=lambda excess: (excess < 0, abs(excess)))
+
+    def _excess(self, addition: float) -> int:
+        entries = self._matrix.data.copy()
+        entries[self._diagonal] += addition * self._signs
+        matrix = self._upper.matrix(entries)
+        try:
+            if self._ldl is None:
+                self._ldl = qdldl.Solver(matrix, upper=True)
+            else:
+                self._ldl.update(matrix, upper=True)
+        except RuntimeError:  # a pivot is zero
             return -1
-        if not 0 < self._breaks.size <= _MOST_BREAKS_TESTED:
-            return 0
-        units = np.zeros((self._factors.place.size, self._breaks.size))
-        units[self._breaks, np.arange(self._breaks.size)] = 1
-        block = np.nan_to_num(self._factors.solve(units)[self._breaks])
-        return int(np.count_nonzero(np.linalg.eigvalsh(block + block.T) < -_DETERMINED))
+        pivots = self._ldl.factors()[1]
+        return int(np.count_nonzero(pivots < 0)) - self._nlp.row_count if np.isfinite(1 / pivots + pivots).all() else -1
 
     def solve(self, right: Array, tolerance: float) -> Array:
-        """One refinement wins back what the restrained pivoting loses."""
-        return self._factors.solve(right[self._factors.sequence], refinements=1)[self._factors.place]
+        ldl, upper, scaled = self._ldl, self._matrix, self._scale * right
+        if self._system is not None and ldl is not None:
+            lower, twice = upper.T, upper.data[self._diagonal]
+
+            def product(vector: Array) -> Array:
+                return upper @ vector + lower @ vector - twice * vector
+
+            target = float(np.clip(tolerance, _FINEST, _ROUGHEST) * np.linalg.norm(scaled))
+            solution = ldl.solve(scaled)
+            correction = gmres(lambda v: product(ldl.solve(v)), scaled - product(solution), target, _MOST_ITERATIONS)[0]
+            solution += ldl.solve(correction)
+            if np.linalg.norm(scaled - product(solution)) <= _ROUGHEST * np.linalg.norm(scaled):
+                return self._scale * solution
+        if self._system is not None:
+            self._lu.factor(*self._system)
+            self._system = None
+        return self._lu.solve(right[self._lu.sequence], refinements=1)[self._lu.place]

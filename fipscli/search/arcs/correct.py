@@ -38,9 +38,11 @@ _LEAST_SHARE_OF_SCALE = 1e-5  # at which an objective near 0 is taken, for that 
 
 @dataclass(frozen=True)
 class _Round:
-    review: Review
     values: Array  # the objective and the free scalars
+    allowed: Array  # the error in each
     is_confirming: bool
+    pending: Array  # the junctions that were still to be placed
+    unclear_share: float
 
 
 def correct(
@@ -82,13 +84,14 @@ class _Corrector:
     def run(self, known_errors: Array | None, confirms: bool) -> Refined:
         task, solution, best, is_confirming = self._task, self._first, Refined(self._first), False
         while solution.is_solved:
-            steadied = steadiest(task, solution, self._sizes, self._sides.helpers)
-            if not self._sides.hold_for(steadied):
-                return Refined(steadied)
-            self._is_unique &= steadied is solution
+            self._is_unique &= solution is (solution := steadiest(task, solution, self._sizes, self._sides.helpers))
+            if (steadied := self._sides.confirmed(solution)) is None:
+                return Refined(solution)
             review = Review(task, steadied, self._sides, self._is_unique, shortest=self._target)
             self._tries_left -= bool(review.limits.is_wrongly_held.any())
-            self._rounds.append(_Round(review, quantities(task, steadied), is_confirming))
+            values, pending = quantities(task, steadied), review.pending(self._target)
+            allowed = self._tolerance * np.abs(values) + 10 * floors(task, steadied)
+            self._rounds.append(_Round(values, allowed, is_confirming, pending, review.unclear_share))
             is_settled = self._is_settled(review)
             refined = self._judged(review, known_errors if is_settled else None)
             if task.log:
@@ -112,8 +115,7 @@ class _Corrector:
         return Refined(solution) if _is_conclusive(solution) else best
 
     def _allowed(self) -> Array:
-        last = self._rounds[-1]
-        return self._tolerance * np.abs(last.values) + 10 * floors(self._task, last.review.solution)
+        return self._rounds[-1].allowed
 
     def _excess(self, refined: Refined) -> float:
         return np.inf if refined.errors is None else float((refined.errors / self._allowed()).max())
@@ -138,12 +140,11 @@ class _Corrector:
             errors[0] += review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
         is_trusted = (last.is_confirming or len(self._rounds) == 1) and review.is_sound(np.sqrt(self._tolerance))
         is_resolved = is_trusted and errors is not None and bool((errors <= self._allowed()).all())
-        coarser = tuple(each.review.solution for each in self._rounds[:-1])
-        return Refined(solution, errors, is_resolved, coarser=coarser)
+        return Refined(solution, errors, is_resolved)
 
     def _mending(self, review: Review) -> tuple[Array, Array]:
         """The parts of each interval, and the ends of each offence that matters: in an interval, the NLP sees it."""
-        tried = self._rounds[-2].review.pending(self._target) if len(self._rounds) > 1 else np.zeros(0)
+        tried = self._rounds[-2].pending if len(self._rounds) > 1 else np.zeros(0)
         excused = review.excused(self._target, tried)
         gain = _UNSEEN_SHARE * self._allowed()[0] / review.solution.nlp.scaling.objective
         offences = [o for o in review.offences if o.gain > gain or o.violation > _VIOLATION_SHARE * self._target]
@@ -184,7 +185,7 @@ class _Corrector:
 
     def _chatters(self) -> bool:
         """Whether the count of switches grows with the mesh."""
-        shares = [each.review.unclear_share for each in self._rounds[-_IDLE_ROUNDS:]]
+        shares = [each.unclear_share for each in self._rounds[-_IDLE_ROUNDS:]]
         return len(shares) == _IDLE_ROUNDS and min(shares) > _CHATTERING_SHARE and shares[-1] > shares[0] / 2
 
 

@@ -87,10 +87,9 @@ class Pattern:
             # The node on the wall. Further limits may be touched there, and a control that switches is undecided.
             if (self._limits.is_active[:, blur[0]] >= before.active).all():
                 return
-            if differs:
-                edge = after.start // mesh.degree % mesh.widths.size
-                self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge, mesh.edges[edge]))
-                return
+            edge = after.start // mesh.degree % mesh.widths.size
+            self.junctions.append(Junction(mesh.edges[edge], before, after, True, edge, mesh.edges[edge]))
+            return
         self.unclear[blur // mesh.degree] = True
 
     def _junction(self, before: Run, after: Run) -> Junction:
@@ -100,7 +99,8 @@ class Pattern:
         spacing = mesh.widths[np.array([before.stop - 1, after.start]) % mesh.N // mesh.degree].min() / mesh.degree
         edge = None if node is None else node // mesh.degree % mesh.widths.size
         centre = (first + last) / 2 if node is None else float(self.time_of(np.array(node - 1)))
-        meeting, is_met = self._where_sides_meet(before, after, node, centre, (last - first) / 2 + _WINDOW * spacing)
+        first, last = min(first, centre), max(last, centre)
+        meeting, is_met = self._where_sides_meet(before, after, node, centre, max(centre - first, last - centre) + _WINDOW * spacing)
         singular = [self._is_singular(run) for run in (before, after)]
         if (any(singular) or not is_met) and self._may_jump(before, after):
             start = centre
@@ -135,12 +135,16 @@ class Pattern:
         return near if prefers_near else distant, distant is not None
 
     def _break_between(self, before: Run, after: Run) -> int | None:
-        """The first node after a found break that lies in the blur between two runs, or a node from it."""
+        """The first node after a found break that lies in the blur between two runs, or a node from it.
+
+        A state can keep within rounding of its limit for longer, so there the break may be an interval away.
+        """
         mesh, degree = self._mesh, self._mesh.degree
-        for node in range(-(-(before.stop - 1) // degree) * degree, after.start + 2, degree):
-            if mesh.kinds[node // degree % mesh.widths.size] >= Edge.FOUND and before.start < node < after.stop:
-                return node
-        return None
+        margin = degree if self._limits.on_state[before.active != after.active].any() else 1
+        nodes = range(-(-(before.stop - margin) // degree) * degree, after.start + margin + 1, degree)
+        found = [node for node in nodes if mesh.kinds[node // degree % mesh.widths.size] >= Edge.FOUND]
+        found = [node for node in found if before.start + margin < node < after.stop - margin + 1]
+        return min(found, key=lambda node: abs(2 * node - before.stop - after.start), default=None)
 
     def is_held(self, edge: int) -> bool:
         return bool(self._limits.is_held[:, [edge * self._mesh.degree - 2, edge * self._mesh.degree]].any())

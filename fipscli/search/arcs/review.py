@@ -11,10 +11,10 @@ from fipscli.search.anchor import can_shift
 from fipscli.search.arcs.limits import Limits
 from fipscli.search.arcs.pattern import Junction, Pattern
 from fipscli.search.arcs.sides import Sides
+from fipscli.search.arcs.steadiest import flat_controls
 from fipscli.search.task import Task
 
 _MOST_PARTS, UNCLEAR_PARTS = 4, 3  # into which an interval is divided in one round
-_CURVED = 1e-4  # with less, a control crosses its range so fast that a jump may stand for it
 
 
 class Review:
@@ -36,9 +36,7 @@ class Review:
         walls[[0, -1]] = not self.can_turn
         controls = [index for index in range(model.state_count, model.variable_count) if index not in sides.helpers]
         scaled = point.variables[controls] / sizes[controls, None]
-        self.pattern = Pattern(
-            mesh, self.limits, scaled, _flat_controls(solution, controls), walls, is_unique, shortest
-        )
+        self.pattern = Pattern(mesh, self.limits, scaled, flat_controls(solution, controls), walls, is_unique, shortest)
         self.offences = self.limits.offences()
         self._is_wrongly_held = mesh.by_piece(self.limits.is_wrongly_held.any(axis=0)).any(axis=1)
 
@@ -81,7 +79,7 @@ class Review:
     def excused(self, within: float, tried: Array) -> Mask:
         """The intervals that a junction's break should mend, unless one was `tried` there in the last round."""
         excused, has_failed = np.zeros((2, self.mesh.widths.size), dtype=bool)
-        has_failed[self.mesh.interval_of(tried)] = True
+        has_failed[(self.mesh.interval_of(tried)[:, None] + [-1, 0, 1]) % has_failed.size] = True
         for junction in self.pattern.junctions:
             beside = self.intervals_round(junction, self.mesh.degree // 2)
             is_moved_far = junction.edge is None or junction.is_jump
@@ -125,18 +123,6 @@ class Review:
         if edge is None or abs((mesh.edges[edge] - junction.fraction + 0.5) % 1 - 0.5) > within:
             return False
         return not junction.is_jump or mesh.kinds[edge] == Edge.FREE or self.pattern.is_held(edge)
-
-
-def _flat_controls(solution: Solution, controls: list[int]) -> Array:
-    """For each node, the number of directions among the controls in which the Hamiltonian does not curve upwards."""
-    nlp, model, sizes = solution.nlp, solution.nlp.model, solution.nlp.scaling.unknowns
-    among = np.isin(model.second, controls).all(axis=0)
-    if not (among.any() and solution.point.multipliers):
-        return np.full(nlp.N, len(controls))
-    second = model.derivatives(nlp.arguments(solution.iterate.z), solution.weights)[1][among]
-    blocks, (rows, columns) = np.zeros((nlp.N, len(controls), len(controls))), model.second[:, among]
-    blocks[:, *np.searchsorted(controls, [rows, columns])] = second.T * sizes[rows] * sizes[columns]
-    return (np.linalg.eigvalsh(np.nan_to_num(blocks)) <= _CURVED * nlp.scaling.objective).sum(axis=1)
 
 
 def _tails(solution: Solution, mesh: ArcMesh) -> Array:

@@ -12,11 +12,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from fipscli.arrays import Array, Mask
+from fipscli.arrays import Array, Mask, largest
 from fipscli.mesh.arcs import ArcMesh, Edge, Hold
 from fipscli.model.lowering import Lift
 from fipscli.model.model import Model
-from fipscli.nlp.solution import Solution
+from fipscli.nlp.solution import Residuals, Solution
 
 _WRONG_SIDE = 1e-6  # of a helper's size; the objective's error is of higher order in it
 _ON_THE_SWITCH = 1e-10  # of its size: what the last barrier leaves of an argument that rests at 0
@@ -72,24 +72,29 @@ class Sides:
                 holds[lift.sign, ends[is_timed & (values == 0)]] = np.roll(values, -1)[is_timed & (values == 0)]
         return holds
 
-    def hold_for(self, solution: Solution) -> bool:
-        """Whether the sharp solution is one of the user's own equations."""
-        model, sizes = solution.nlp.model, solution.nlp.scaling.unknowns
-        if not model.lifts:
-            return True
-        nodal = solution.point.variables
-        for lift in model.lifts:
-            parts, size = [lift.above, lift.below], max(sizes[lift.above], sizes[lift.below])
-            if lift in self.lifts:
-                wrong = -nodal[parts].min() / size
-                wrong = wrong if lift.sign is None else max(wrong, np.abs(nodal[lift.sign]).max() - 1)
-            else:
-                wrong = nodal[parts].min(axis=0).max() / size
-            if lift.is_clock and not self.is_timed[self.lifts.index(lift)].any():
-                return False
-            if not wrong <= _WRONG_SIDE:
-                return False
-        return True
+    def confirmed(self, solution: Solution) -> Solution | None:
+        """The solution, if it is one of the user's own equations.
+
+        Where a kink does not matter, its two helpers may both be positive. They are lowered until one is 0.
+        """
+        nlp, z = solution.nlp, solution.iterate.z.copy()
+        sizes = nlp.scaling.unknowns[: nlp.model.variable_count, None]
+        variables = solution.point.variables.copy()
+        for lift in nlp.model.lifts:
+            parts = [lift.above, lift.below]
+            if lift not in self.lifts:
+                variables[parts] -= variables[parts].min(axis=0)
+                continue
+            wrong = -variables[parts].min() / sizes[parts].max()
+            wrong = wrong if lift.sign is None else max(wrong, np.abs(variables[lift.sign]).max() - 1)
+            if not wrong <= _WRONG_SIDE or (lift.is_clock and not self.is_timed[self.lifts.index(lift)].any()):
+                return None
+        if not largest((variables - solution.point.variables) / sizes) > _WRONG_SIDE:
+            return solution
+        z[: variables.size] = (variables / sizes).ravel()
+        iterate = replace(solution.iterate, z=z)
+        lowered = replace(solution, iterate=iterate, residuals=Residuals.at(nlp, iterate))
+        return lowered if lowered.residuals.are_small else None
 
 
 NO_SIDES = Sides()

@@ -22,7 +22,8 @@ from fipscli.solvers.newton import solve_newton
 _WEIGHTS = (1e-3, 1e-5, 3e-8)  # the larger, the more sharply the schedule is fixed; the last is within the tolerance
 _FIRST_BARRIER = 1e-2  # times the weight, so that the start is inside the set of best schedules
 _WORTH_STEADYING = 1e-4  # the root mean square of the scaled change
-_SAME_COST = 1e-11
+_SAME_COST = 1e-11  # relative
+_CURVED = 1e-4  # with less, a control crosses its range so fast that a jump may stand for it
 
 
 def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...]) -> Solution:
@@ -31,6 +32,8 @@ def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...
     weights = (nlp.scaling.unknowns[: model.variable_count] / sizes) ** 2
     weights[: model.state_count] = 0
     if not (solution.is_solved and model.has_objective and weights.any() and isinstance(mesh, ArcMesh)):
+        return solution
+    if not flat_controls(solution, list(np.flatnonzero(weights))).any():
         return solution
     weights /= weights.max()
     pull = np.zeros(nlp.size)
@@ -51,3 +54,15 @@ def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...
         if found.residuals.are_small and found.cost - solution.cost <= _SAME_COST * abs(found.cost) + noise(solution):
             return found
     return solution
+
+
+def flat_controls(solution: Solution, controls: list[int]) -> Array:
+    """For each node, the number of directions among the controls in which the Hamiltonian does not curve upwards."""
+    nlp, model, sizes = solution.nlp, solution.nlp.model, solution.nlp.scaling.unknowns
+    among = np.isin(model.second, controls).all(axis=0)
+    if not (among.any() and solution.point.multipliers):
+        return np.full(nlp.N, len(controls))
+    second = model.derivatives(nlp.arguments(solution.iterate.z), solution.weights)[1][among]
+    blocks, (rows, columns) = np.zeros((nlp.N, len(controls), len(controls))), model.second[:, among]
+    blocks[:, *np.searchsorted(controls, [rows, columns])] = second.T * sizes[rows] * sizes[columns]
+    return (np.linalg.eigvalsh(np.nan_to_num(blocks)) <= _CURVED * nlp.scaling.objective).sum(axis=1)
