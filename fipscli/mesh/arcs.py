@@ -249,11 +249,9 @@ class ArcMesh(Mesh):
         whole = ArcMesh(np.array([0.0, 1.0]), np.full(2, Edge.KNOWN), self.degree)
         return whole.with_edges((self.edges - fraction) % 1) if fraction else self
 
-    def released(self, kept: tuple[int, ...]) -> ArcMesh:
-        """The same nodes with no break free, and nothing held but the variables `kept`."""
+    def released(self) -> ArcMesh:
+        """The same nodes with no break free, and nothing held."""
         kinds = np.minimum(self.kinds, Edge.JUMP)
-        if self.holds is not None and kept:
-            return replace(self, kinds=kinds, holds=self.holds * np.isin(np.arange(len(self.holds)), kept)[:, None])
         kinds[[0, -1]] = Edge.KNOWN
         return replace(self, kinds=kinds, holds=None)
 

@@ -41,7 +41,7 @@ def on_allowed_mesh(task: Task, point: Point) -> Point:
     if not isinstance(fitted, ArcMesh) or fitted.N > task.most_nodes_on_arcs:
         return point.on(task.arcs_for(point), is_smooth=False)
     if point.multipliers is None or np.shape(fitted.holds)[:1] != (model.variable_count + model.path_count,):
-        fitted = fitted.released(())
+        fitted = fitted.released()
     return replace(point, mesh=fitted)
 
 

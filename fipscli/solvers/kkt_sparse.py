@@ -19,8 +19,9 @@ from fipscli.solvers.gmres import gmres
 from fipscli.solvers.sparse_lu import Compressed, SparseLU
 
 _ADDITIONS = (1e-8, 1e-6, 1e-10)  # the root of the rounding error balances the two ways to lose accuracy
-_ROUGHEST, _FINEST = 1e-7, 1e-12  # relative residuals: a barrier step needs the first, and rounding allows the second
+_ROUGHEST, _FINEST = 1e-10, 1e-12  # relative residuals: a barrier step needs the first, and rounding allows the second
 _MOST_ITERATIONS = 15
+_EQUILIBRATIONS = 3  # passes of Ruiz's (2001) scaling, which brings each row's largest entry near 1
 
 
 class SparseKKT:
@@ -44,7 +45,13 @@ class SparseKKT:
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         entries = self._upper.summed(np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c]))
         self._scale = 1 / np.sqrt(np.maximum(np.abs(entries[self._diagonal]), 1))  # barrier terms reach 1e25
-        entries *= self._scale[self._upper.rows] * self._scale[self._upper.columns]
+        rows, columns = self._upper.rows, self._upper.columns
+        for _ in range(_EQUILIBRATIONS):
+            sizes = np.abs(entries) * self._scale[rows] * self._scale[columns]
+            largest = np.maximum.reduceat(sizes, self._upper.starts[:-1])
+            np.maximum.at(largest, rows, sizes)
+            self._scale /= np.sqrt(np.maximum(largest, _ADDITIONS[0]))
+        entries *= self._scale[rows] * self._scale[columns]
         self._matrix, self._system = self._upper.matrix(entries), (derivatives, d, c)
         # True negative curvature shows under every addition. Rounding, or too soft a row, shows under some only.
         excesses = []

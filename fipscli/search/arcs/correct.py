@@ -84,7 +84,7 @@ class _Corrector:
     def run(self, known_errors: Array | None, confirms: bool) -> Refined:
         task, solution, best, is_confirming = self._task, self._first, Refined(self._first), False
         while solution.is_solved:
-            self._is_unique &= solution is (solution := steadiest(task, solution, self._sizes, self._sides.helpers))
+            self._is_unique &= solution is (solution := steadiest(task, solution, self._sizes))
             if (steadied := self._sides.confirmed(solution)) is None:
                 return Refined(solution)
             review = Review(task, steadied, self._sides, self._is_unique, shortest=self._target)
@@ -131,14 +131,16 @@ class _Corrector:
         return parts.max() == 1 and not added.size and review.junctions_stand(self._target)
 
     def _judged(self, review: Review, known_errors: Array | None) -> Refined:
-        """The error is the last change, or the last two unless this round confirms, and what no mesh has seen."""
+        """The error is the change at the last confirmation and since, else the last two, and what no mesh has seen."""
         solution, last, errors = review.solution, self._rounds[-1], known_errors
+        confirmed = max((index for index, each in enumerate(self._rounds) if each.is_confirming), default=0)
         if len(self._rounds) > 1:
-            values = [each.values for each in self._rounds[-2 if last.is_confirming else -3 :]]
-            errors = _CAUTION * np.abs(np.diff(values, axis=0)).max(axis=0) + floors(self._task, solution)
+            rounds = [*self._rounds[confirmed - 1 : confirmed + 1], last] if confirmed else self._rounds[-3:]
+            changes = np.abs(np.diff([each.values for each in rounds], axis=0))
+            errors = _CAUTION * changes.sum(axis=0) + floors(self._task, solution)
             errors += request_for(self._task, solution.mesh, None).tolerance * np.abs(last.values) / 2
             errors[0] += review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
-        is_trusted = (last.is_confirming or len(self._rounds) == 1) and review.is_sound(np.sqrt(self._tolerance))
+        is_trusted = (confirmed > 0 or len(self._rounds) == 1) and review.is_sound(np.sqrt(self._tolerance))
         is_resolved = is_trusted and errors is not None and bool((errors <= self._allowed()).all())
         return Refined(solution, errors, is_resolved)
 
@@ -166,10 +168,11 @@ class _Corrector:
         start = next_start(task, review, plan)
         if start.N > task.most_nodes_on_arcs:
             return None
-        if plan.frees_jumps and review.jumps_to_hold(frees=True):
+        if plan.frees_jumps and (jumps := review.jumps_to_hold(frees=True)):
+            is_delicate = any(jump.is_singular for jump in jumps) and not review.junctions_stand(1.0)
             share = abs(review.solution.cost) / review.solution.nlp.scaling.objective
             barrier = _BARRIER_FOR_TIMES * float(np.clip(share, _LEAST_SHARE_OF_SCALE, 1))
-            solution = descend(task, start, barrier=None if review.junctions_stand(1.0) else barrier)
+            solution = descend(task, start, barrier=barrier if is_delicate else None)
             if solution.is_solved:
                 return solution
             self._tries_left -= 1

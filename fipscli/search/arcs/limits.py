@@ -52,6 +52,7 @@ class Limits:
         self.index, self.side = np.array(limits, dtype=np.intp).reshape(-1, 2).T
         # How many limits can be active at once, with a control left for each.
         self.spare = model.spare_controls - len(left_out) + sum(lift.above in left_out for lift in model.lifts)
+        self.is_row = self.index >= count
         self.on_state = ~model.involves_controls[self.index]
         self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]
         self.slack = self._slack(grid, solution.point.variables, solution.values)
@@ -147,7 +148,7 @@ class Limits:
         solution, fractions = self._solution, probes.ravel()
         nlp, variables = solution.nlp, solution.point.at(fractions)
         samples = Samples(nlp.grid.problem, nlp.model, fractions)
-        has_rows = self.index.max() >= nlp.model.variable_count
+        has_rows = self.is_row.any()
         values = (
             nlp.model.values(samples.arguments(variables, solution.point.scalars, nlp.widths)) if has_rows else None
         )

@@ -40,6 +40,7 @@ class Junction:
     is_jump: bool
     edge: int | None  # the break that already stands for it
     start: float  # where its time should start from as an unknown
+    is_singular: bool = False  # on either side, so that the cost hardly depends on the time
 
 
 class Pattern:
@@ -100,14 +101,16 @@ class Pattern:
         edge = None if node is None else node // mesh.degree % mesh.widths.size
         centre = (first + last) / 2 if node is None else float(self.time_of(np.array(node - 1)))
         first, last = min(first, centre), max(last, centre)
-        meeting, is_met = self._where_sides_meet(before, after, node, centre, max(centre - first, last - centre) + _WINDOW * spacing)
+        meeting, is_met = self._where_sides_meet(
+            before, after, node, centre, max(centre - first, last - centre) + _WINDOW * spacing
+        )
         singular = [self._is_singular(run) for run in (before, after)]
         if (any(singular) or not is_met) and self._may_jump(before, after):
             start = centre
             if singular[0] != singular[1] and (edge is None or not self.is_held(edge)):
                 # The cost rises steadily if the limit is kept too long. Left too soon, the free control imitates it.
                 start = float(self.time_of(np.array(before.stop - 2 if singular[0] else after.start + 1)))
-            return Junction(centre % 1, before, after, True, edge, start % 1)
+            return Junction(centre % 1, before, after, True, edge, start % 1, any(singular))
         if meeting is not None and abs(meeting - centre) > NARROWEST:
             # It stays inside its two runs, so that junctions keep their order.
             room = self.time_of(np.array([(before.start + before.stop) // 2, (after.start + after.stop - 1) // 2]))

@@ -72,10 +72,11 @@ def with_holds(task: Task, point: Point, holds: Array) -> Point:
 
 
 def _hold_beside(jump: Junction, limits: Limits, edge: int, mesh: ArcMesh, holds: Array) -> None:
-    """A limit on a state is held only if a control is left to hold it with, and then from the break itself on."""
+    """A row or a state is held only if a control is left to hold it with, and a state from the break itself on."""
     node = edge * mesh.degree
     for active, first in ((jump.before.active, node - mesh.degree), (jump.after.active, node)):
         held = active if active.sum() <= limits.spare else active & ~limits.on_state
+        held = held if held.sum() <= limits.spare else held & ~limits.is_row
         holds[np.ix_(limits.index[held], np.arange(first, first + mesh.degree) % mesh.N)] = limits.side[held, None]
         if first == node:
             holds[limits.index[held & limits.on_state], node - 1] = limits.side[held & limits.on_state]

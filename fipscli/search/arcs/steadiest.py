@@ -10,9 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.mesh.arcs import ArcMesh
-from fipscli.nlp.nlp import NLP, Iterate
-from fipscli.nlp.penalty import Preference
+from fipscli.nlp.nlp import NLP
 from fipscli.nlp.solution import Residuals, Solution
 from fipscli.search.descent import noise, request_for
 from fipscli.search.task import Task
@@ -26,12 +24,12 @@ _SAME_COST = 1e-11  # relative
 _CURVED = 1e-4  # with less, a control crosses its range so fast that a jump may stand for it
 
 
-def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...]) -> Solution:
-    """`sizes` scale the variables. The variables `held` keep their holds."""
+def steadiest(task: Task, solution: Solution, sizes: Array) -> Solution:
+    """`sizes` scale the variables. Switching times stay as they are."""
     nlp, model, mesh = solution.nlp, solution.nlp.model, solution.mesh
     weights = (nlp.scaling.unknowns[: model.variable_count] / sizes) ** 2
     weights[: model.state_count] = 0
-    if not (solution.is_solved and model.has_objective and weights.any() and isinstance(mesh, ArcMesh)):
+    if not (solution.is_solved and model.has_objective and weights.any()):
         return solution
     if not flat_controls(solution, list(np.flatnonzero(weights))).any():
         return solution
@@ -41,15 +39,13 @@ def steadiest(task: Task, solution: Solution, sizes: Array, held: tuple[int, ...
     change = flat_part(solution, pull * solution.iterate.z)[: nlp.layout.node_columns].reshape(-1, nlp.N)
     if not np.sqrt(mesh.mean(change**2).sum()) > _WORTH_STEADYING:
         return solution
-    grid = task.grid(mesh.released(held))
     for weight in _WEIGHTS:
-        steadied = NLP(grid, nlp.scaling, nlp.rounding, False, nlp.anchor, Preference(steadied=tuple(weight * weights)))
-        attempt = solve_newton(
-            steadied, steadied.pack(solution.point), request_for(task, mesh, _FIRST_BARRIER * weight)
-        )
+        preference = nlp.preference._replace(steadied=tuple(weight * weights))
+        steadied = NLP(nlp.grid, nlp.scaling, nlp.rounding, nlp.is_paper, nlp.anchor, preference)
+        steadied.lower[nlp.layout.breaks] = steadied.upper[nlp.layout.breaks] = 0
+        attempt = solve_newton(steadied, solution.iterate, request_for(task, mesh, _FIRST_BARRIER * weight))
         task.iterations["newton"] += attempt.iterations
-        z = np.clip(nlp.pack(steadied.unpack(Iterate(attempt.iterate.z))).z, nlp.lower, nlp.upper)
-        iterate = replace(solution.iterate, z=z)
+        iterate = replace(solution.iterate, z=attempt.iterate.z)
         found = replace(solution, iterate=iterate, residuals=Residuals.at(nlp, iterate), is_known_minimum=False)
         if found.residuals.are_small and found.cost - solution.cost <= _SAME_COST * abs(found.cost) + noise(solution):
             return found
