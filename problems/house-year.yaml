@@ -20,5 +20,3 @@ dynamics:
   air: (heat + coupling*(wall - air) + leak*(outside(t) - air))/air_capacity
   wall: (coupling*(air - wall) + wall_loss*(outside(t) - wall))/wall_capacity
 cost: (air - 20)^2 + 0.3*heat + 0.1*heat^2
-options:
-  N: 8760

@@ -40,6 +40,7 @@ class Model(Functions):
         self.pins_a_time = structure.pins_a_time()
         self.period_index = problem.names.free.index("period") if "period" in problem.names.free else None
         self.layouts: dict[Any, Any] = {}  # for the NLP to keep its index arrays in
+        self.last_landmarks: tuple[Any, Any] = None, None  # and the last that were found, with their constants
         self._unknowns = {leaf: index for index, leaf in enumerate(lowering.variables + lowering.scalars)}
         outputs = [structure.objective, *(row.node for row in self.rows)]
         super().__init__(graph, outputs, Differentiator(graph, self._unknowns), problem.tables)

@@ -47,10 +47,20 @@ def find_landmarks(problem: Problem, model: Model) -> Landmarks:
     parts = [] if problem.names.of("period") else list(_innermost_first(problem, exprs))
     if not parts:
         return NO_LANDMARKS
+    # Sensitivities and sweeps ask again and again, mostly about constants that the data do not use.
+    used = {part.name for part in problem.names.reachable(parts) if part.op == "name"} | {"period"}
+    key = tuple(float(Evaluator(problem)[name]) for name in sorted(used) if not problem.names.of(name))
+    if model.last_landmarks[0] != key:
+        model.last_landmarks = key, _search(problem, parts)
+    return model.last_landmarks[1]
+
+
+def _search(problem: Problem, parts: list[Expr]) -> Landmarks:
     rows = [problem.tables[part.name].x.size for part in parts if part.op == "table"]
     count, period = max(_FEWEST_PROBES, _PROBES_PER_ROW * max(rows, default=0)), Evaluator(problem)["period"]
     even = (np.arange(count) + _OFFSET) / count
-    probes, found = np.concatenate([[NUDGE], even, [1 - NUDGE]]), {"breaks": [], "knots": [], "peaks": []}
+    probes = np.concatenate([[NUDGE], even, [1 - NUDGE]])
+    found: dict[str, list[Array]] = {"breaks": [], "knots": [], "peaks": []}
 
     def evaluate(function: Callable[[Evaluator], Array], fractions: Array) -> Array:
         values = function(Evaluator(problem, {"t": fractions * period})) + np.zeros(fractions.shape)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fipscli.analysis.report import FORMAT, Report, strict
+from fipscli.analysis.report import FORMAT, Report
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh
@@ -59,7 +59,9 @@ def result_files(report: Report, samples: int | None, plot: bool) -> dict[str, b
     if isinstance(mesh := trajectory.point.mesh, ArcMesh):
         texts["mesh.json"] = as_json({f.name: np.asarray(getattr(mesh, f.name)).tolist() for f in fields(mesh)})
     if known and is_solved:
-        texts["multipliers.json"] = as_json(strict({f.name: getattr(known, f.name).tolist() for f in fields(known)}))
+        texts["multipliers.json"] = as_json(
+            {f.name: np.nan_to_num(getattr(known, f.name)).tolist() for f in fields(known)}
+        )
     files = {name: text.encode(errors="replace") for name, text in texts.items()}
     if plot and is_solved:
         from fipscli.output.solution_plots import plot_adfe, plot_solution

@@ -12,6 +12,7 @@ from fipscli.output.figures import COLOURS, GREY, as_png, figure, labelled, lege
 from fipscli.output.verdicts import with_error
 
 _MOST_PANELS, _MOST_MARKED_NODES, _MOST_MARKED_SWITCHES = 12, 130, 30
+_MOST_DOTS = 3000
 _FLOOR = 1e-17  # zeros have no place on a logarithmic axis
 
 
@@ -20,7 +21,9 @@ def plot_solution(report: Report) -> bytes:
     problem, N = trajectory.problem, trajectory.point.N
     mesh, fractions = trajectory.point.mesh, np.linspace(0, 1, max(601, 2 * N + 1))
     if mesh.is_local:
-        fractions = np.union1d(fractions[1:-1], mesh.between(2))  # with both sides of every edge, so jumps are upright
+        fractions = np.union1d(
+            np.linspace(0, 1, 601)[1:-1], mesh.between(2)
+        )  # with both sides of every edge, so jumps are upright
     switches = sorted({switch["t"] for switch in fields["switches"] or ()})
     curves, (lower, upper), times = (
         trajectory.variables(fractions),
@@ -105,8 +108,10 @@ def plot_adfe(report: Report) -> bytes:
     with figure(7.6, 3.1) as drawing:
         left, right = drawing.subplots(1, 2)
         times = trajectory.point.mesh.fractions * trajectory.period
-        for defects, colour in zip(np.where(report.adfe > 0, report.adfe, np.nan), colours, strict=False):
-            left.plot(times, defects, "o" if is_marked else ".", color=colour, ms=3.2 if is_marked else 1)
+        firsts = np.arange(0, N, -(-N // _MOST_DOTS))  # of each group of nodes, which shows its largest
+        for defects, colour in zip(np.maximum.reduceat(report.adfe, firsts, axis=1), colours, strict=False):
+            defects = np.where(defects > 0, defects, np.nan)
+            left.plot(times[firsts], defects, "o" if is_marked else ".", color=colour, ms=3.2 if is_marked else 1)
         if report.adfe.any():
             left.set_yscale("log")
         left.set(title="ADFE at the nodes (zeros left out)", ylabel="in each state's unit", **time_axis)

@@ -5,7 +5,7 @@ import numpy as np
 from fipscli.arrays import Array, largest
 from fipscli.nlp.solution import Solution
 from fipscli.solvers.barrier import Barrier
-from fipscli.solvers.kkt import choose_kkt
+from fipscli.solvers.kkt import KKT, choose_kkt
 from fipscli.solvers.kkt_dense import DenseKKT
 
 LARGEST_ORDER = 2000  # of a KKT matrix worth factorising for its inertia
@@ -14,21 +14,17 @@ _INVERSE_ITERATIONS = 30
 _FLAT, _KEPT_IF_FLAT = 1e-9, 0.01  # a curvature, and the share of a random step that lies along any below it
 
 
-def flat_part(solution: Solution, step: Array) -> Array:
+def flat_part(solution: Solution, step: Array, kkt: KKT | None = None) -> Array:
     """The part of `step` along allowed directions in which the Lagrangian does not curve.
 
     It is e (H + e W)^-1 W step on those directions, for the weights W and a tiny e.
     """
-    nlp, iterate, kkt = solution.nlp, solution.iterate, choose_kkt(solution.nlp)
+    nlp, iterate, kkt = solution.nlp, solution.iterate, kkt or choose_kkt(solution.nlp)
     assert iterate.y is not None
     d, c = Barrier(nlp).diagonals_at(iterate, solution.residuals.rows)
     shift = _FLAT * nlp.layout.column_weights
     kkt.factor(nlp.lagrangian_gradient(iterate.z, iterate.y)[0], d + shift, c)
     return kkt.solve(np.concatenate([shift * step, np.zeros(nlp.row_count)]), 0.0)[: nlp.size]
-
-
-def _has_flat_direction(solution: Solution) -> bool:
-    return largest(flat_part(solution, np.random.default_rng(0).standard_normal(solution.nlp.size))) > _KEPT_IF_FLAT
 
 
 class Curvature:
@@ -49,7 +45,7 @@ class Curvature:
 
     def verdict(self) -> str:
         if self._nlp.mesh.is_local:  # the sparse factorisation cannot tell so small a curvature from none
-            return "saddle" if self.is_saddle() else "degenerate" if _has_flat_direction(self._solution) else "minimum"
+            return "saddle" if self.is_saddle() else "degenerate" if self._has_flat_direction() else "minimum"
         if not self._any_below(_CLEARLY_POSITIVE):
             return "minimum"
         return "saddle" if self.is_saddle() else "degenerate"
@@ -70,6 +66,10 @@ class Curvature:
             direction = self._kkt.solve(right, 0.0)[: self._nlp.size]
             direction /= direction[np.abs(direction).argmax()]
         return direction
+
+    def _has_flat_direction(self) -> bool:
+        step = np.random.default_rng(0).standard_normal(self._nlp.size)
+        return largest(flat_part(self._solution, step, self._kkt)) > _KEPT_IF_FLAT
 
     def _any_below(self, level: float) -> bool:
         return self._kkt.factor(self._derivatives, self._d - level * self._nlp.layout.column_weights, self._c) > 0

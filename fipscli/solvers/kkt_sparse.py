@@ -34,6 +34,7 @@ class SparseKKT:
         self._upper = Compressed(rows, np.concatenate([nlp.hessian_rows, nlp.size + nlp.rows, diagonal]), order)
         self._diagonal = self._upper.starts[1:] - 1  # the last entry of each column
         self._signs, self._additions = np.where(diagonal < nlp.size, 1.0, -1.0), deque(_ADDITIONS)
+        self._is_delicate = False  # once the plain factorisation has failed, the matrix is worth equilibrating
         self._ldl: qdldl.Solver | None = None
         self._system: tuple[Derivatives, Array, Array] | None = None  # for as long as SuperLU has not factorised it
         self._scale, self._matrix = np.ones(order), csc_array((order, order))
@@ -44,15 +45,18 @@ class SparseKKT:
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         entries = self._upper.summed(np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c]))
-        self._scale = 1 / np.sqrt(np.maximum(np.abs(entries[self._diagonal]), 1))  # barrier terms reach 1e25
         rows, columns = self._upper.rows, self._upper.columns
-        for _ in range(_EQUILIBRATIONS):
+        self._scale = 1 / np.sqrt(np.maximum(np.abs(entries[self._diagonal]), 1))  # barrier terms reach 1e25
+        for _ in range(_EQUILIBRATIONS if self._is_delicate else 0):
             sizes = np.abs(entries) * self._scale[rows] * self._scale[columns]
             largest = np.maximum.reduceat(sizes, self._upper.starts[:-1])
             np.maximum.at(largest, rows, sizes)
             self._scale /= np.sqrt(np.maximum(largest, _ADDITIONS[0]))
         entries *= self._scale[rows] * self._scale[columns]
         self._matrix, self._system = self._upper.matrix(entries), (derivatives, d, c)
+        if not self._is_delicate:
+            self._is_delicate = self._excess(self._additions[0]) != 0
+            return self.factor(derivatives, d, c) if self._is_delicate else 0
         # True negative curvature shows under every addition. Rounding, or too soft a row, shows under some only.
         excesses = []
         for _ in _ADDITIONS:
@@ -92,5 +96,5 @@ class SparseKKT:
                 return self._scale * solution
         if self._system is not None:
             self._lu.factor(*self._system)
-            self._system = None
+            self._system, self._is_delicate = None, True
         return self._lu.solve(right[self._lu.sequence], refinements=1)[self._lu.place]

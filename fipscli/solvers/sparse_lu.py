@@ -21,14 +21,15 @@ class Compressed:
 
     def __init__(self, rows: Indices, columns: Indices, order: int) -> None:
         positions, self._slots = np.unique(columns * order + rows, return_inverse=True)
-        self.columns, self.rows = (part.astype(np.intc) for part in np.divmod(positions, order))
+        self.columns, self.rows = np.divmod(positions, order)
+        self._short_rows = self.rows.astype(np.intc)  # as the factorisations want them; NumPy indexes faster with long
         self.starts = np.searchsorted(self.columns, np.arange(order + 1)).astype(np.intc)
 
     def summed(self, entries: Array) -> Array:
         return np.bincount(self._slots, entries, self.rows.size)
 
     def matrix(self, summed: Array) -> csc_array:
-        return csc_array((summed, self.rows, self.starts), (self.starts.size - 1,) * 2)
+        return csc_array((summed, self._short_rows, self.starts), (self.starts.size - 1,) * 2)
 
 
 class SparseLU:

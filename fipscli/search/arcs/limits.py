@@ -116,11 +116,16 @@ class Limits:
         watched = (is_near & (is_telling | ~always)) | (~always & self.on_state[:, None] & mesh.is_local)
         if not watched.any():
             return []
-        probes = mesh.by_piece(mesh.between(_PROBES_PER_NODE))
-        values = self._between(probes, always)
+        pieces = watched.any(axis=0)
+        probes, always, watched = (
+            mesh.by_piece(mesh.between(_PROBES_PER_NODE))[pieces],
+            always[:, pieces],
+            watched[:, pieces, None],
+        )
+        values = np.where(watched, self._between(probes, always), np.inf)
         # A dip can hide between two probes too, at the vertex of their parabola.
-        probes = np.sort(np.concatenate([probes, _vertices(probes, np.where(watched[:, :, None], values, np.inf))], 1))
-        values = np.where(watched[:, :, None], self._between(probes, always), np.inf)
+        probes = np.sort(np.concatenate([probes, _vertices(probes, values)], axis=1))
+        values = np.where(watched, self._between(probes, always), np.inf)
         found = zip(*np.nonzero(values.min(axis=2) < 0), strict=True)
         return [
             self._offence(limit, probes[piece], values[limit, piece], always[limit, piece]) for limit, piece in found

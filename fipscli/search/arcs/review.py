@@ -29,7 +29,8 @@ class Review:
         self.solution, self.mesh, self.sides = solution, mesh, sides.on(mesh)
         self.known = task.known_breaks(point.scalars)
         self.can_turn = can_shift(task, point, sizes) and not self.sides.events.size
-        self.tails = _tails(solution, mesh)
+        of_states, self._of_others = _tails(solution, mesh)
+        self.tails = np.maximum(of_states, self._of_others)
         self.limits = Limits(solution, sides.helpers, noise=float(self.tails.max()))
         walls = (mesh.kinds == Edge.KNOWN) & ~np.isin(mesh.edges, task.smooth_knots)
         walls[np.isin(mesh.edges, self.sides.events)] = True
@@ -49,7 +50,7 @@ class Review:
     def doubt(self) -> float:
         """What the NLP does not see of the scaled objective, and another mesh of the same kind might not either."""
         regret = self.mesh.mean(np.where(self.limits.is_wrongly_held, -self.limits.force, 0)).sum()
-        return float(sum(offence.gain for offence in self.offences) + (self.tails[self.unseen] ** 2).sum() + regret)
+        return float(sum(offence.gain for offence in self.offences) + (self._of_others[self.unseen] ** 2).sum() + regret)
 
     @property
     def unclear_share(self) -> float:
@@ -125,7 +126,8 @@ class Review:
         return not junction.is_jump or mesh.kinds[edge] == Edge.FREE or self.pattern.is_held(edge)
 
 
-def _tails(solution: Solution, mesh: ArcMesh) -> Array:
+def _tails(solution: Solution, mesh: ArcMesh) -> tuple[Array, Array]:
+    """For each interval, the largest of the states, and of the controls and the functions."""
     nlp, point, states = solution.nlp, solution.point, solution.nlp.model.state_count
     scaled, functions = (
         point.periodic_part() / nlp.scaling.unknowns[: len(point.variables), None],
@@ -133,4 +135,4 @@ def _tails(solution: Solution, mesh: ArcMesh) -> Array:
     )
     rows = functions[1 + states :] / nlp.scaling.rows[states:, None]
     others = np.concatenate([scaled[states:], functions[:1] / nlp.scaling.objective, rows])
-    return np.concatenate([mesh.tails(scaled[:states], continuous=True), mesh.tails(others)]).max(axis=0)
+    return mesh.tails(scaled[:states], continuous=True).max(axis=0), mesh.tails(others).max(axis=0)
