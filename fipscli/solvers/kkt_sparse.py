@@ -20,7 +20,8 @@ from fipscli.solvers.sparse_lu import Compressed, SparseLU
 
 _ADDITIONS = (1e-8, 1e-6, 1e-10)  # the root of the rounding error balances the two ways to lose accuracy
 _ROUGHEST, _FINEST = 1e-10, 1e-12  # relative residuals: a barrier step needs the first, and rounding allows the second
-_MOST_ITERATIONS = 15
+_MOST_ITERATIONS = 15  # of GMRES, which by then has cost as much as SuperLU
+_ROUNDS = 2  # rounding in the factors can leave far more than GMRES expects, and a second round removes that
 _EQUILIBRATIONS = 3  # passes of Ruiz's (2001) scaling, which brings each row's largest entry near 1
 
 
@@ -88,12 +89,17 @@ class SparseKKT:
             def product(vector: Array) -> Array:
                 return upper @ vector + lower @ vector - twice * vector
 
-            target = float(np.clip(tolerance, _FINEST, _ROUGHEST) * np.linalg.norm(scaled))
-            solution = ldl.solve(scaled)
-            correction = gmres(lambda v: product(ldl.solve(v)), scaled - product(solution), target, _MOST_ITERATIONS)[0]
-            solution += ldl.solve(correction)
-            if np.linalg.norm(scaled - product(solution)) <= _ROUGHEST * np.linalg.norm(scaled):
-                return self._scale * solution
+            size = float(np.linalg.norm(scaled))
+            solution, target = ldl.solve(scaled), float(np.clip(tolerance, _FINEST, _ROUGHEST)) * size
+            residual = scaled - product(solution)
+            for _ in range(_ROUNDS):
+                correction, expected = gmres(lambda v: product(ldl.solve(v)), residual, target, _MOST_ITERATIONS)
+                solution += ldl.solve(correction)
+                residual = scaled - product(solution)
+                if np.linalg.norm(residual) <= _ROUGHEST * size:
+                    return self._scale * solution
+                if expected > target:
+                    break
         if self._system is not None:
             self._lu.factor(*self._system)
             self._system, self._is_delicate = None, True
