@@ -34,7 +34,7 @@ def report(folder: Path) -> str:
         compared(rod, 63, 1e-8, rod_truth, [(2, 9), (4, 7), (3, 9), (4, 9), (6, 9)]),
     ]
     coarse = min(timed(partial(solve_with_fips, YEAR, 876, 1e-6))[0] for _ in range(3))
-    memory = run(*FIPS, "solve", YEAR, "--out", folder / "year")[1]
+    memory = run(*FIPS, "solve", YEAR, "-N", "8760", "--out", folder / "year")[1]
     header = ["problem", "fips, s", "its error", "CasADi's mesh", "CasADi, s", "its error", "fips / CasADi"]
     growth = f"From N = 876 to N = 8760 the time grows {rows[0][1] / coarse:.1f} times."
     return f"{table(header, rows)}\n\n{growth} The whole command, with checks and plots, peaks at {memory:.0f} MB."

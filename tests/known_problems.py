@@ -13,7 +13,7 @@ TWO_PI = 2 * pi
 class Known:
     text: str
     objective: float | None
-    rtol: float = 1e-8
+    rtol: float = 1e-8  # on the Fourier grid
     values: dict = field(default_factory=dict)  # of the period and of free parameters
     warns: tuple = ()
 

@@ -43,16 +43,16 @@ def gallery_references():
         ("oscillator-free-period", {}, -2.327106429e-2, 3e-10, 1e-8),
         ("solar-heating", {}, 11272.279267, 5e-11, 1e-8),
         ("solar-from-weather", {}, 11272.279267, 3e-8, 1e-6),
-        ("algae-digester", {}, 0.6141347, 1e-7, 2e-6),
-        # YAPSS's published value.
-        ("dynamic-soaring", {}, 0.0635869566, 1e-5, 3e-4),
+        ("algae-digester", {}, 0.61413472601, 1e-10, 1e-8),
+        # YAPSS's published value, from a mesh without breaks.
+        ("dynamic-soaring", {}, 0.0635869566, 2e-6, 2e-6),
         # Closed forms.
         ("isoperimetric", {}, 1 / (4 * pi), 1e-16, 1e-8),
         ("wave-energy", {}, 1060.95**2 / (8 * 1004.97), 1e-16, 1e-8),
-        ("wave-energy", {"f_max": 750}, 49.77937138, 1e-10, 3e-4),
+        ("wave-energy", {"f_max": 750}, 49.7793713831517, 1e-14, 1e-8),
         ("dosing", {}, 4 * sqrt(1 - 0.6**2), 1e-16, 1e-8),
-        ("battery", {}, 10 * (0.3 * 0.95 - 0.1 / 0.95), 1e-16, 3e-3),
+        ("battery", {}, 10 * (0.3 * 0.95 - 0.1 / 0.95), 1e-16, 1e-8),
         # Independent methods.
-        ("reactor", {}, reactor_by_shooting(), 1e-11, 1e-5),
+        ("reactor", {}, reactor_by_shooting(), 1e-11, 1e-8),
         ("crank", {}, crank_by_the_minimum_principle(), 1e-11, 1e-8),
     ]

@@ -26,10 +26,9 @@ def state_jacobians(trajectory: Trajectory, fractions: Array) -> Array:
     jacobians, pushes, normals = linearised(trajectory, fractions)
     if not pushes.any():
         return jacobians
-    normals = normals * pushes.any(axis=1)[:, :, None]
-    turning = (
-        linearised(trajectory, fractions + _TIME_STEP)[2] * normals.any(axis=2)[:, :, None] - normals
-    ) / _TIME_STEP
+    normals = normals * np.expand_dims(pushes.any(axis=1), 2)
+    later = linearised(trajectory, fractions + _TIME_STEP)[2] * normals.any(axis=2, keepdims=True)
+    turning = (later - normals) / _TIME_STEP
     return jacobians - pushes @ np.linalg.pinv(normals @ pushes) @ (normals @ jacobians + turning)
 
 

@@ -101,12 +101,10 @@ class Trajectory:
         nearest = mesh.edges[np.searchsorted((mesh.edges[1:] + mesh.edges[:-1]) / 2, fractions)]
         on_edge = np.flatnonzero(np.abs(fractions - nearest) < NUDGE)
         sides = np.mod(nearest[on_edge] + [[NUDGE], [-NUDGE]], 1)
-        evaluate, misses = (
-            self._at_times(np.vstack([times[on_edge], sides * self.period]), self.point.variables[:0]),
-            0 * sides,
-        )
-        for item in (*model.givens, *model.structure.bounds):
-            own, *others = np.nan_to_num(evaluate(item.expr) + np.zeros((3, on_edge.size)))
+        evaluate = self._at_times(np.vstack([times[on_edge], sides * self.period]), self.point.variables[:0])
+        misses = np.zeros_like(sides)
+        for expr in [given.expr for given in model.givens] + [bound.expr for bound in model.structure.bounds]:
+            own, *others = np.nan_to_num(evaluate(expr) + np.zeros((3, on_edge.size)))
             misses += np.abs(others - own) > _SAME_DATA * np.abs(others).max(axis=0)
         fractions[on_edge] = np.where(misses[1] < misses[0], sides[1], sides[0])
         return fractions

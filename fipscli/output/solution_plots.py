@@ -20,16 +20,11 @@ def plot_solution(report: Report) -> bytes:
     trajectory, fields = report.trajectory, report.fields
     problem, N = trajectory.problem, trajectory.point.N
     mesh, fractions = trajectory.point.mesh, np.linspace(0, 1, max(601, 2 * N + 1))
-    if mesh.is_local:
-        fractions = np.union1d(
-            np.linspace(0, 1, 601)[1:-1], mesh.between(2)
-        )  # with both sides of every edge, so jumps are upright
+    if mesh.is_local:  # with both sides of every edge, so that jumps are upright
+        fractions = np.union1d(np.linspace(0, 1, 601)[1:-1], mesh.between(2))
     switches = sorted({switch["t"] for switch in fields["switches"] or ()})
-    curves, (lower, upper), times = (
-        trajectory.variables(fractions),
-        trajectory.bounds(fractions),
-        fractions * trajectory.period,
-    )
+    curves, (lower, upper) = trajectory.variables(fractions), trajectory.bounds(fractions)
+    times = fractions * trajectory.period
     panels = _panels(len(problem.states), len(problem.controls))
     columns = 1 if len(panels) <= 3 or N > 2000 else 2 if len(panels) <= 8 else 3
     rows = -(-len(panels) // columns)
@@ -69,7 +64,8 @@ def plot_solution(report: Report) -> bytes:
             else f"objective {with_error(fields['objective'], fields['objective_error'])}, "
         )
         closes = " (not periodic)" if any(w["code"] == "not_periodic" for w in fields["warnings"]) else ""
-        title = f"{plain(problem.name, 60)}{closes}\n{objective}T = {trajectory.period:.7g}, N = {N}{' on arcs' * mesh.is_local}"
+        nodes = f"N = {N}{' on arcs' * mesh.is_local}"
+        title = f"{plain(problem.name, 60)}{closes}\n{objective}T = {trajectory.period:.7g}, {nodes}"
         drawing.suptitle(title.replace("+/-", "±"))
         drawing.align_ylabels()
         return as_png(drawing)

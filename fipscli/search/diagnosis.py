@@ -35,8 +35,9 @@ def _crossed_bounds(task: Task, solution: Solution) -> str:
     index, node = divmod(int(crossed[0]), nlp.N)
     formulas = [bound.formula for bound in task.model.structure.bounds if bound.variable == index]
     formulas += [formula for state, formula in task.model.structure.initial.items() if state == index]
+    time = nlp.mesh.fractions[node] * solution.period
     return (
-        f"No value of {task.problem.variables[index].name} is allowed at t = {nlp.mesh.fractions[node] * solution.period:g}. "
+        f"No value of {task.problem.variables[index].name} is allowed at t = {time:g}. "
         f"These contradict each other: {'; '.join(dict.fromkeys(map(str, formulas)))}. Relax one of them."
     )
 

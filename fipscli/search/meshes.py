@@ -38,9 +38,10 @@ def on_allowed_mesh(task: Task, point: Point) -> Point:
         count = max(min(point.N, _MOST_NODES_FROM_ARCS if mesh.is_local else point.N) | 1, task.first_grid)
         return point.on(even_mesh(task.settings.N or min(count, task.allowed(count))), is_smooth=False)
     fitted = fitted_to(mesh, task.problem, model, point.scalars)
-    if not isinstance(fitted, ArcMesh) or fitted.N > task.most_nodes_on_arcs:
+    if not isinstance(fitted, ArcMesh) or task.most_nodes_on_arcs < fitted.N:
         return point.on(task.arcs_for(point), is_smooth=False)
-    if point.multipliers is None or np.shape(fitted.holds)[:1] != (model.variable_count + model.path_count,):
+    holds_fit = fitted.holds is not None and len(fitted.holds) == model.variable_count + model.path_count
+    if point.multipliers is None or not holds_fit:
         fitted = fitted.released()
     return replace(point, mesh=fitted)
 

@@ -2,7 +2,7 @@
 
 Newton's method needs curvature to settle on a kink, so it rounds each widely at first, and less as its
 barrier falls, down to a width that costs less than the grid does. A jump stays about one cell wide:
-any narrower, and no node would feel where it lies.
+any narrower, and no node would feel where it lies. On arcs this is only the predictor for the sharp model.
 """
 
 import numpy as np

@@ -6,15 +6,17 @@ from scipy.optimize import minimize
 from fipscli.fourier.integration import integration_matrix
 from fipscli.fourier.interpolation import nodes
 from fipscli.fourier.jumps import sample_with_jumps
+from fipscli.mesh.arcs import ArcMesh, Edge, Hold
 from fipscli.mesh.even import even_mesh
 from fipscli.nlp.nlp import NLP, Anchor, Rounding
 from fipscli.nlp.penalty import Preference
 from fipscli.nlp.scaling import scale_functions
 from fipscli.search.guess import first_point
-from fipscli.solvers import kkt_null_space
+from fipscli.solvers import kkt_null_space, kkt_sparse
 from fipscli.solvers.kkt_dense import DenseKKT
 from fipscli.solvers.kkt_krylov import KrylovKKT
 from fipscli.solvers.kkt_null_space import NullSpaceKKT
+from fipscli.solvers.kkt_sparse import SparseKKT
 from tests.support import read, solve_example, task_for
 
 EVERYTHING = """
@@ -26,6 +28,27 @@ dynamics: {x: u*y + sin(t), y: mean(u^2) - y*z, z: a*cos(x)}
 cost: integral(u^2)/(2 + mean(y^2)) + at(x*y, a) + T*z^2
 constraints: [x^2 + u == 2, mean(x*u) <= a, y*u <= 9]
 """
+MOVING_BOUNDS = """
+period: 3
+states: {x: {advance: 1}}
+controls: {u: {min: -2, max: 2 + sin(2*pi*t/3)}}
+dynamics: {x: u*cos(2*pi*t/3) - sin(x)}
+cost: exp(sin(2*pi*t/3))*u^2 + mean(x*u)^2
+"""
+
+
+def built_on_arcs(text):
+    """Two free breaks, with the control held at its max between them."""
+    task = task_for(read(text))
+    kinds = np.array([Edge.KNOWN, Edge.PLAIN, Edge.FREE, Edge.PLAIN, Edge.FREE, Edge.KNOWN])
+    holds = np.full((task.model.variable_count + task.model.path_count, 15), Hold.NONE)
+    holds[task.model.variable_count - 1, 6:12] = Hold.MAX * (text is MOVING_BOUNDS)
+    mesh = ArcMesh(np.array([0, 0.1, 0.35, 0.5, 0.8, 1]), kinds, 3, holds)
+    with np.errstate(all="ignore"):
+        point = first_point(task, mesh)
+    scaling = scale_functions(task.grid(mesh), point, task.expected, np.zeros(0))
+    nlp, random = NLP(task.grid(mesh), scaling, Rounding(np.zeros(0), np.zeros(0))), np.random.default_rng(0)
+    return nlp, nlp.pack(point).z + 0.1 * random.standard_normal(nlp.size), random.standard_normal(nlp.row_count)
 
 
 def built(N, is_paper=False, text=EVERYTHING):
@@ -44,8 +67,18 @@ def built(N, is_paper=False, text=EVERYTHING):
 @pytest.mark.parametrize("N", (7, 8))
 @pytest.mark.parametrize("is_paper", (False, True))
 def test_derivatives_agree_with_finite_differences(N, is_paper):
-    nlp, z, y = built(N, is_paper)
+    agrees_with_differences(*built(N, is_paper))
 
+
+@pytest.mark.parametrize("text", (EVERYTHING, MOVING_BOUNDS), ids=("everything", "moving bounds"))
+def test_derivatives_on_arcs_with_free_breaks(text):
+    nlp, z, y = built_on_arcs(text)
+    assert nlp.motion is not None
+    with np.errstate(invalid="ignore"):  # bounds that are absent are infinite
+        agrees_with_differences(nlp, z, y)
+
+
+def agrees_with_differences(nlp, z, y):
     def differences(function):
         return np.array([(function(z + step) - function(z - step)) / 2e-6 for step in 1e-6 * np.eye(nlp.size)]).T
 
@@ -76,6 +109,19 @@ def test_each_kkt_solve_agrees_with_numpy(kind, N):
     nlp, z, y = built(N)
     d, c = 10 ** np.random.default_rng(0).uniform(1, 9, nlp.size), np.where(nlp.is_inequality, 1.0, 1e-6)
     agrees_with_numpy(kind(nlp), nlp, nlp.derivatives(z, y), d, c)
+
+
+@pytest.mark.parametrize("least", (-2, 3), ids=("indefinite", "convex"))
+def test_the_sparse_kkt_solve_agrees_with_numpy(least):
+    nlp, z, y = built_on_arcs(EVERYTHING)
+    d, c = 10 ** np.random.default_rng(0).uniform(least, least + 3, nlp.size), np.where(nlp.is_inequality, 1.0, 0.0)
+    assert (agrees_with_numpy(SparseKKT(nlp), nlp, nlp.derivatives(z, 30 * y), d, c) > 0) == (least < 0)
+
+
+def test_the_sparse_kkt_solve_falls_back_on_pivoting(monkeypatch):
+    monkeypatch.setattr(kkt_sparse, "gmres", lambda operator, right, *_: (right * np.nan, np.inf))
+    nlp, z, y = built_on_arcs(EVERYTHING)
+    agrees_with_numpy(SparseKKT(nlp), nlp, nlp.derivatives(z, y), np.full(nlp.size, 1e3), 1.0 * nlp.is_inequality)
 
 
 @pytest.mark.parametrize("seed", range(4))

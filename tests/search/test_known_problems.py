@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -24,7 +26,15 @@ def test_smooth(name):
     result = solve(SMOOTH[name].text)
     check(SMOOTH[name], result)
     assert not codes(result)
+    assert result.report["mesh"] == "fourier"
     assert not [reason for reason in result.report["not_checked"].values() if "failed" in reason]
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+def test_smooth_on_arcs(name):
+    result = solve(SMOOTH[name].text, mesh="arcs", checks=False)
+    check(SMOOTH[name], result)
+    assert result.report["mesh"] == "arcs"
 
 
 @pytest.mark.parametrize("solver", SOLVERS[1:])
@@ -35,13 +45,20 @@ def test_smooth_with_scipy(name, solver):
 
 @pytest.mark.parametrize("name", ROUGH)
 def test_rough(name):
-    check(ROUGH[name], solve(ROUGH[name].text, checks=False))
+    known, result = ROUGH[name], solve(ROUGH[name].text)
+    check(replace(known, rtol=1e-8), result)
+    assert codes(result) == set(known.warns)
+
+
+@pytest.mark.parametrize("name", ROUGH)
+def test_rough_on_the_fourier_grid(name):
+    check(ROUGH[name], solve(ROUGH[name].text, mesh="fourier", checks=False))
 
 
 @pytest.mark.parametrize("solver", SOLVERS[1:])
 @pytest.mark.parametrize("name", ("bang-bang", "abs of a control", "jump in a state"))
 def test_rough_with_scipy(name, solver):
-    check(ROUGH[name], solve(ROUGH[name].text, solver=solver, checks=False))
+    check(replace(ROUGH[name], rtol=1e-8), solve(ROUGH[name].text, solver=solver, checks=False))
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -15,9 +15,9 @@ def test_gallery_and_its_error_estimates(name, values, truth, doubt, rtol):
     result = solve_example(name, set=values)
     error, claimed = abs(result.objective - truth), result.report["objective_error"]
     assert error <= rtol * abs(truth)
-    assert error <= 10 * claimed + doubt * abs(truth)
+    assert error <= (1 if result.report["mesh"] == "arcs" else 10) * claimed + doubt * abs(truth)
     assert claimed <= 1e3 * error + 1e-7 * abs(truth)
-    assert codes(result) <= {"non_smooth", "calmed"}
+    assert not codes(result)
 
 
 def test_every_example_has_a_test():

@@ -166,7 +166,7 @@ class _Corrector:
         """
         task = self._task
         start = next_start(task, review, plan)
-        if start.N > task.most_nodes_on_arcs:
+        if task.most_nodes_on_arcs < start.N:
             return None
         if plan.frees_jumps and (jumps := review.jumps_to_hold(frees=True)):
             is_delicate = any(jump.is_singular for jump in jumps) and not review.junctions_stand(1.0)

@@ -46,8 +46,9 @@ class Limits:
     def __init__(self, solution: Solution, left_out: tuple[int, ...] = (), noise: float = 0.0) -> None:
         nlp, self._solution, self._noise = solution.nlp, solution, noise
         grid, model, count = nlp.grid, nlp.model, nlp.model.variable_count
-        limits = [(v, Hold.MIN) for v in np.flatnonzero((grid.lower > -np.inf).any(axis=1)) if v not in left_out]
-        limits += [(v, Hold.MAX) for v in np.flatnonzero((grid.upper < np.inf).any(axis=1)) if v not in left_out]
+        kept = [v for v in range(count) if v not in left_out]
+        limits = [(v, Hold.MIN) for v in kept if (grid.lower[v] > -np.inf).any()]
+        limits += [(v, Hold.MAX) for v in kept if (grid.upper[v] < np.inf).any()]
         limits += [(count + i, Hold.MAX) for i in model.structure.constraint_rows if model.rows[i].is_inequality]
         self.index, self.side = np.array(limits, dtype=np.intp).reshape(-1, 2).T
         # How many limits can be active at once, with a control left for each.
@@ -107,7 +108,7 @@ class Limits:
         if not self.index.size:
             return []
         active, slack, force = (mesh.by_piece(x) for x in (self.is_active | self._is_fixed, self.slack, self.force))
-        always = active.all(axis=2)
+        always = np.asarray(active.all(axis=2))
         is_real = self.on_state & ~np.isin(self.index, model.helpers)
         is_telling = always & ~self.on_state[:, None] & ~mesh.by_piece(self._is_fixed).any(axis=2)
         is_telling &= (active[is_real].sum(axis=2) < 2).all(axis=0)
@@ -138,15 +139,16 @@ class Limits:
         for end, outside, step in ((0, clear[clear < deepest][-1:], 1), (1, clear[clear > deepest][:1], -1)):
             for i in outside:
                 ends[end] = np.interp(0, values[[i + step, i]], probes[[i + step, i]])
-        depth, length = -float(values[deepest]), ends[1] - ends[0]
+        start, stop = ends
+        depth, length = -float(values[deepest]), stop - start
         if is_force:
-            return Offence(*ends, depth * length, 0.0)
+            return Offence(start, stop, depth * length, 0.0)
         # On a state the force may be an impulse, which nodes some way off carry instead.
         mesh, force = self._solution.mesh, np.maximum(self.force[limit], 0)
         if self.on_state[limit]:
-            return Offence(*ends, depth * (min(float(mesh.mean(force)), _MOST_PULL) + depth * length), depth)
+            return Offence(start, stop, depth * (min(float(mesh.mean(force)), _MOST_PULL) + depth * length), depth)
         pull = mesh.interpolate_linearly(force, np.array(ends) + [-length, length]).max()
-        return Offence(*ends, depth * length * (pull + depth * length), depth * min(length / _BRIEF, 1))
+        return Offence(start, stop, depth * length * (pull + depth * length), depth * min(length / _BRIEF, 1))
 
     def _between(self, probes: Array, always: Mask) -> Array:
         """Shape (limits, pieces, probes): the force where `always`, and otherwise the slack."""

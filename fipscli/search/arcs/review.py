@@ -39,7 +39,7 @@ class Review:
         scaled = point.variables[controls] / sizes[controls, None]
         self.pattern = Pattern(mesh, self.limits, scaled, flat_controls(solution, controls), walls, is_unique, shortest)
         self.offences = self.limits.offences()
-        self._is_wrongly_held = mesh.by_piece(self.limits.is_wrongly_held.any(axis=0)).any(axis=1)
+        self._is_wrongly_held = np.asarray(mesh.by_piece(self.limits.is_wrongly_held).any(axis=(0, 2)))
 
     @cached_property
     def unseen(self) -> Mask:
@@ -50,7 +50,8 @@ class Review:
     def doubt(self) -> float:
         """What the NLP does not see of the scaled objective, and another mesh of the same kind might not either."""
         regret = self.mesh.mean(np.where(self.limits.is_wrongly_held, -self.limits.force, 0)).sum()
-        return float(sum(offence.gain for offence in self.offences) + (self._of_others[self.unseen] ** 2).sum() + regret)
+        gains = sum(offence.gain for offence in self.offences)
+        return float(gains + (self._of_others[self.unseen] ** 2).sum() + regret)
 
     @property
     def unclear_share(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.model.functions import Arguments
+from fipscli.model.lowering import Lift
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
@@ -118,7 +119,13 @@ def _read_sides(mesh: ArcMesh, argument: Array, band: float, lift: int) -> tuple
 
 
 def _sides(
-    task: Task, point: Point, lifts: tuple, lasts: Array, changes: list[_Change], turn: float, known: Array | None
+    task: Task,
+    point: Point,
+    lifts: tuple[Lift, ...],
+    lasts: Array,
+    changes: list[_Change],
+    turn: float,
+    known: Array | None,
 ) -> Sides:
     """A change near a `known` break is put on it, and changes near each other become one event."""
     model, walls = task.model, np.zeros(0) if known is None else np.concatenate([[0.0], known, [1.0]])
