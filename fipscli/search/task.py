@@ -31,10 +31,8 @@ _UNRESOLVED_SHARE = 0.02  # of the forcing's variance, on the first grid
 _KEPT_GRIDS = 8
 _CELLS_PER_JUMP = 1.5  # any narrower, and no node would feel where a jump lies
 _MOST_CELLS_ON_ARCS = 50  # their nodes may all be elsewhere
-_ORDER_ON_ARCS, _NODES_PER_KNOWN_BREAK = (
-    40_000,
-    10,
-)  # the finest mesh: a second or two for each solve, or as the data need
+_ORDER_ON_ARCS = 40_000  # of the KKT matrix on the finest mesh: a second or two for each solve
+_NODES_PER_KNOWN_BREAK = 10  # or what the data need, if that is more
 _DEGREES = ((100, 6), (1000, 4), (math.inf, 3))  # by the number of known breaks: long tables make short intervals
 _WIDEST_INTERVAL, _FIRST_MISS = 0.1, 1e-4  # of a first mesh, which only has to show the pattern
 _GUESS_WEIGHT, _RANGE_WEIGHT, _BOUND_WEIGHT = 5.0, 0.8, 0.3
