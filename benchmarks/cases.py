@@ -20,7 +20,7 @@ class Case:
     text: str
     truth: float  # the objective, or without one the period
     accuracy: float = 1e-8
-    pinned: str | None = None  # a state that the peers hold at t = 0, as their phase condition
+    pinned: str | None = None  # a state that the peers hold at t = 0, so that the cycle cannot shift
 
     def saved(self, folder: Path) -> Path:
         path = folder / f"{self.name}.yaml"

@@ -12,7 +12,7 @@ from benchmarks.timing import race, table, timed
 YEAR = GALLERY / "house-year.yaml"
 
 
-def compared(path: Path, N: int, tolerance: float, truth: float, meshes: list[tuple[int, int]]) -> list[object]:
+def compared(path: Path, N: int | None, tolerance: float, truth: float, meshes: list[tuple[int, int]]) -> list[object]:
     """CasADi gets the first of `meshes` that is as accurate as fips, or as the tolerance if that is less."""
     statement, ours = Statement(path, None), partial(solve_with_fips, path, N, tolerance)
     error = abs(ours() / truth - 1)
@@ -22,19 +22,22 @@ def compared(path: Path, N: int, tolerance: float, truth: float, meshes: list[tu
             break
     seconds = race({"fips": ours, "CasADi": theirs}, rounds=3)
     cells = [seconds["fips"], f"{error:.0e}", f"{intervals}x{degree}", seconds["CasADi"], f"{their_error:.0e}"]
-    return [f"{path.stem}, N = {N}", *cells, seconds["fips"] / seconds["CasADi"]]
+    return [f"{path.stem}, N = {N or 'auto'}", *cells, seconds["fips"] / seconds["CasADi"]]
 
 
 def report(folder: Path) -> str:
     (rod := folder / "heated-rod.yaml").write_text(heated_rod())
-    year_truth = solve_with_casadi(Statement(YEAR, None), 8760, 4, 1e-12, False)
+    year_truth = solve_with_casadi(Statement(YEAR, None), 17520, 4, 1e-13, False)
     rod_truth = solve_with_casadi(Statement(rod, None), 12, 9, 1e-11, False)
     rows = [
         compared(YEAR, 8760, 1e-6, year_truth, [(1460, 3), (2190, 3), (2920, 3), (4380, 3), (8760, 2), (8760, 3)]),
+        compared(YEAR, None, 1e-8, year_truth, [(8760, 3), (8760, 4), (17520, 3)]),
         compared(rod, 63, 1e-8, rod_truth, [(2, 9), (4, 7), (3, 9), (4, 9), (6, 9)]),
     ]
     coarse = min(timed(partial(solve_with_fips, YEAR, 876, 1e-6))[0] for _ in range(3))
-    memory = run(*FIPS, "solve", YEAR, "-N", "8760", "--out", folder / "year")[1]
+    even, arcs = (run(*FIPS, "solve", YEAR, "-N", N, "--out", folder / "year") for N in ("8760", "auto"))
     header = ["problem", "fips, s", "its error", "CasADi's mesh", "CasADi, s", "its error", "fips / CasADi"]
     growth = f"From N = 876 to N = 8760 the time grows {rows[0][1] / coarse:.1f} times."
-    return f"{table(header, rows)}\n\n{growth} The whole command, with checks and plots, peaks at {memory:.0f} MB."
+    whole = f"The whole command, with checks and plots, peaks at {even[1]:.0f} MB."
+    on_arcs = f"On arcs it peaks at {arcs[1]:.0f} MB, and takes {arcs[0] / even[0]:.2f} times as long."
+    return f"{table(header, rows)}\n\n{growth} {whole}\n{on_arcs}"

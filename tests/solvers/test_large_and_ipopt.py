@@ -13,7 +13,7 @@ from tests.support import OSCILLATOR, read_columns, solve, solve_example
 def test_a_year_of_hours_builds_no_square_array(tmp_path):
     tracemalloc.start()
     try:
-        result = solve_example("house-year", out=tmp_path, plot=False)
+        result = solve_example("house-year", N=8760, out=tmp_path, plot=False)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
@@ -22,6 +22,14 @@ def test_a_year_of_hours_builds_no_square_array(tmp_path):
     assert result.objective == pytest.approx(1.6848215, rel=1e-6)  # Radau collocation of degree 3 on every hour
     assert (result.report["N"], heat.min(), heat.max()) == (8760, pytest.approx(0, abs=1e-6), pytest.approx(4))
     assert result.report["checks"]["simulation_error"] < 1e-3
+
+
+def test_a_year_of_hours_on_arcs():
+    result = solve_example("house-year", checks=False)
+    error = result.report["objective_error"]
+    assert (result.report["mesh"], result.report["warnings"]) == ("arcs", [])
+    assert error < 1e-8 * result.objective
+    assert result.objective == pytest.approx(1.6848209348, rel=1e-9)  # CasADi, degree 4 on every half hour
 
 
 @pytest.mark.parametrize("N", (1001, 2000))
