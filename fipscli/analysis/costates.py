@@ -23,7 +23,9 @@ def _multipliers(solution: Solution) -> Multipliers:
 def costate_columns(solution: Solution) -> dict[str, Array]:
     """At the nodes."""
     known, grid, model = _multipliers(solution), solution.nlp.grid, solution.nlp.model
-    problem, values = grid.problem, solution.smooth_values if grid.mesh.is_local else solution.values
+    # A value at one time is a scalar, so it is spread over the period, and not left as the impulse that computes it.
+    values = solution.smooth_values + grid.mesh.mean(solution.values - solution.smooth_values)[:, None]
+    problem = grid.problem
     columns = {"t": grid.fractions * solution.period}
     columns |= {f"costate_{s.name}": row * solution.period for s, row in zip(problem.states, known.path, strict=False)}
     columns |= {

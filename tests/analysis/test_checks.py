@@ -87,6 +87,14 @@ def test_costates_in_closed_form(tmp_path):
     assert_allclose(columns["hamiltonian"], -np.cos(2 * t) / 4, atol=1e-10)
 
 
+def test_the_hamiltonian_on_either_side_of_a_value_at_one_time(tmp_path):
+    text = "period: 2\nstates: {x: {initial: 0}}\ncontrols: [u]\ndynamics: {x: u}\ncost: u^2/2\n"
+    solve(text + "constraints: at(x, 0.6) == 1", out=tmp_path, plot=False)
+    columns = read_columns(tmp_path / "costates.csv")
+    speed = np.where(columns["t"] < 0.6 + 1e-9, 1 / 0.6, -1 / 1.4)
+    assert_allclose(columns["hamiltonian"], -(speed**2) / 2, atol=1e-9)
+
+
 def test_path_multipliers_in_closed_form(tmp_path):
     solve(STATIC + "maximize: -u^2\nconstraints: [u >= 2 + sin(t), 2*u + 0*x >= 0]", out=tmp_path, plot=False)
     columns = read_columns(tmp_path / "costates.csv")
