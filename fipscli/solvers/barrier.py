@@ -8,6 +8,7 @@ from fipscli.solvers.kkt import LEAST_SHIFT, LEAST_SLACK, RIGID
 
 _FIXED_WITHIN = 1e-13  # scaled bounds this close leave no room that rounding would not swallow
 _MOST_OF_RANGE = 0.1  # a start is moved off a bound by no more than this share of the way to the other
+_RANGE_PER_MARGIN = 10  # nor by a share above this times the margin, so a small margin is small in a narrow range too
 _INACTIVE_GAP = 1e-3  # at a solution, a constraint this far off is inactive, whatever its multiplier
 _IDLE_DUAL = 1e-10  # and one with a smaller multiplier holds nothing back, however near it is
 _LEAST_GAP, _LEAST_DUAL = 1e-16, 1e-20  # keep dual / gap finite and positive
@@ -27,7 +28,7 @@ class Barrier:
         lower, upper = has_lower.nonzero()[0], has_upper.nonzero()[0]
         self.fixed, self.rows = is_fixed.nonzero()[0], nlp.is_inequality.nonzero()[0]
         self.columns = np.concatenate([lower, upper])
-        self.split = self.columns.size
+        self.split = self.columns.size  # where the slacks begin among the gaps
         self.count = self.split + self.rows.size
         self.signs = np.ones(self.split)
         self.signs[lower.size :] = -1
@@ -41,20 +42,24 @@ class Barrier:
     def inside(self, z: Array, margin: Array | float) -> Array:
         """`z` moved at least `margin` from each bound, or a share of the way to the other one."""
         lower, upper = self._nlp.lower, self._nlp.upper
-        margin = np.minimum(margin, np.minimum(margin * 10, _MOST_OF_RANGE) * np.clip(upper - lower, 0, RIGID))
+        share = np.minimum(margin * _RANGE_PER_MARGIN, _MOST_OF_RANGE)
+        margin = np.minimum(margin, share * np.clip(upper - lower, 0, RIGID))
         return np.minimum(np.maximum(z, lower + margin), upper - margin)
 
     def gaps(self, z: Array, rows: Array) -> Array:
+        """[z - lower, upper - z, -rows] over the finite bounds and the inequalities, shape (count,)."""
         return np.concatenate([self.signs * (z[self.columns] - self._bounds), -rows[self.rows]])
 
     def duals(self, y: Array, bounds: Array) -> Array:
+        """The dual of each gap, shape (count,), from an `Iterate`'s multipliers. One of the wrong sign becomes 0."""
         return np.maximum(np.concatenate([-self.signs * bounds[self.columns], y[self.rows]]), 0)
 
     def spread(self, values: Array) -> Array:
-        """Values of the bounds' gaps, summed for each unknown."""
+        """`values` (split,), one for each bound, summed for each unknown, shape (size,)."""
         return sum_into(self.columns, values, self._nlp.size)
 
     def with_slacks(self, rows: Array, gaps: Array) -> Array:
+        """rows + slacks, shape (row_count,), which is 0 at a feasible point."""
         if not self.rows.size:
             return rows
         residual = rows.copy()
@@ -70,7 +75,10 @@ class Barrier:
         return vector
 
     def diagonals(self, gaps: Array, duals: Array) -> tuple[Array, Array]:
-        """d and c of the KKT system, with the gaps and their duals eliminated."""
+        """d (size,) and c (row_count,) of the KKT system, with the gaps and their duals eliminated.
+
+        d is the sum of dual / gap over an unknown's bounds, and c is gap / dual for an inequality.
+        """
         c = np.full(self._nlp.row_count, LEAST_SLACK)
         if not self.count:
             return self._least_d, c
@@ -78,7 +86,7 @@ class Barrier:
         return self._least_d + self.spread(duals[: self.split] / gaps[: self.split]), c
 
     def diagonals_at(self, iterate: Iterate, rows: Array) -> tuple[Array, Array]:
-        """The same at a solution, where they hold the active constraints and release the others."""
+        """d and c at a solution, where they hold the active constraints and release the others."""
         assert iterate.y is not None and iterate.bounds is not None
         gaps, duals = np.maximum(self.gaps(iterate.z, rows), _LEAST_GAP), self.duals(iterate.y, iterate.bounds)
         is_idle = (gaps > _INACTIVE_GAP) | (duals < _IDLE_DUAL * self.weights)
@@ -86,5 +94,5 @@ class Barrier:
 
 
 def step_to_boundary(values: Array, steps: Array, share: float) -> float:
-    """The longest step, up to 1, that uses no more than `share` of any of the positive `values`."""
+    """The largest a <= 1 with values + a steps >= (1 - share) values, for positive `values` (WB, equation 15)."""
     return share / max(float((-steps / values).max()), share) if values.size else 1.0

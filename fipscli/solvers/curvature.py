@@ -9,15 +9,19 @@ from fipscli.solvers.kkt import KKT, choose_kkt
 from fipscli.solvers.kkt_dense import DenseKKT
 
 LARGEST_ORDER = 2000  # of a KKT matrix worth factorising for its inertia
-_CLEARLY_NEGATIVE, _CLEARLY_POSITIVE = 1e-7, 1e-10
-_INVERSE_ITERATIONS = 30
-_FLAT, _KEPT_IF_FLAT = 1e-9, 0.01  # a curvature, and the share of a random step that lies along any below it
+_CLEARLY_NEGATIVE = 1e-7  # a scaled curvature; a slighter one may come from the solution's own error
+_CLEARLY_POSITIVE = 1e-10  # above the LEAST_SHIFT that even a flat direction is given
+_LEVEL_GROWTH = 3  # a smaller one takes more factorisations, but leaves a shift nearer the least eigenvalue
+_LOWEST_LEVEL = -1e12  # ends the search for that shift if the inertia never comes right
+_INVERSE_ITERATIONS = 30  # each shrinks the directions of positive curvature to 2/3 or less, against the wanted one
+_FLAT = 1e-9  # the scaled curvature at which `flat_part` keeps half of a direction
+_KEPT_IF_FLAT = 0.01  # if so much is left of a random step with entries of order 1, some direction is flat
 
 
 def flat_part(solution: Solution, step: Array, kkt: KKT | None = None) -> Array:
-    """The part of `step` along allowed directions in which the Lagrangian does not curve.
+    """The part of `step`, shape (size,), along allowed directions in which the Lagrangian does not curve.
 
-    It is e (H + e W)^-1 W step on those directions, for the weights W and a tiny e.
+    It is e (H + e W)^-1 W step on those directions, for the column weights W and e = _FLAT.
     """
     nlp, iterate, kkt = solution.nlp, solution.iterate, kkt or choose_kkt(solution.nlp)
     assert iterate.y is not None
@@ -44,6 +48,7 @@ class Curvature:
         return solution.iterate.y is not None and is_small
 
     def verdict(self) -> str:
+        """Minimum, saddle or degenerate, as the least eigenvalue is positive, negative or too near 0 to tell."""
         if self._nlp.mesh.is_local:  # the sparse factorisation cannot tell so small a curvature from none
             return "saddle" if self.is_saddle() else "degenerate" if self._has_flat_direction() else "minimum"
         if not self._any_below(_CLEARLY_POSITIVE):
@@ -54,12 +59,15 @@ class Curvature:
         return self._any_below(-_CLEARLY_NEGATIVE)
 
     def descent_direction(self) -> Array | None:
-        """The direction of the most negative curvature, with a largest entry of 1. None if there is none."""
+        """The direction of the most negative curvature, shape (size,), with a largest entry of 1, or None.
+
+        It is found by inverse iteration, v <- (H - level W)^-1 W v, with `level` just below the least eigenvalue.
+        """
         level = -_CLEARLY_NEGATIVE
         if not self._any_below(level):
             return None
-        while self._any_below(level) and level > -1e12:
-            level *= 3
+        while self._any_below(level) and level > _LOWEST_LEVEL:
+            level *= _LEVEL_GROWTH
         direction = np.random.default_rng(0).standard_normal(self._nlp.size)
         for _ in range(_INVERSE_ITERATIONS):
             right = np.concatenate([direction * self._nlp.layout.column_weights, np.zeros(self._nlp.row_count)])
@@ -72,4 +80,5 @@ class Curvature:
         return largest(flat_part(self._solution, step, self._kkt)) > _KEPT_IF_FLAT
 
     def _any_below(self, level: float) -> bool:
+        """Whether H - level W, for the column weights W, curves down in an allowed direction. Keeps the factors."""
         return self._kkt.factor(self._derivatives, self._d - level * self._nlp.layout.column_weights, self._c) > 0

@@ -9,9 +9,15 @@ from scipy.linalg import solve_triangular
 
 from fipscli.arrays import Array
 
+_CANCELLED = 1e-3  # a vector that Gram-Schmidt shrinks to this share has lost three digits, and gets a second pass
+
 
 def gmres(operator: Callable[[Array], Array], right: Array, target: float, most: int) -> tuple[Array, float]:
-    """A solution, and the norm of its residual, which is at most `target` unless `most` iterations run out."""
+    """The x that minimises |right - operator(x)| over a Krylov space, shape (n,), and that least norm.
+
+    The space grows until the norm is at most `target`, or for `most` iterations, with no restart. Givens rotations
+    keep Arnoldi's Hessenberg matrix triangular, and `residuals` is |right| e_1 under the same rotations.
+    """
     residuals = [float(np.linalg.norm(right))]
     if not residuals[0] > target:
         return np.zeros_like(right), residuals[0]
@@ -23,7 +29,7 @@ def gmres(operator: Callable[[Array], Array], right: Array, target: float, most:
         before = math.sqrt(vector @ vector)
         projections = known @ vector
         vector -= projections @ known
-        if (norm := math.sqrt(vector @ vector)) < 1e-3 * before:  # cancellation: once more
+        if (norm := math.sqrt(vector @ vector)) < _CANCELLED * before:
             again = known @ vector
             vector, projections = vector - again @ known, projections + again
             norm = math.sqrt(vector @ vector)

@@ -12,7 +12,8 @@ from fipscli.solvers.interface import DIVERGED, Attempt, Request, Stop
 from fipscli.solvers.newton_start import COLD_MARGIN
 
 _UNDEFINED_OBJECTIVE, _UNDEFINED_ROW = 1e20, 1e10  # SciPy backs away from these, but not from NaN
-_NUDGE, _DEPENDENT = 1e-3, 1e-10  # a scaled step, and a pivot of QR as a share of the first
+_NUDGE = 1e-3  # a scaled step off the start, where a row may be flat by accident
+_DEPENDENT = 1e-10  # a pivot of QR below this share of the first is taken for rounding error
 
 
 class Interrupted(Exception):
@@ -20,6 +21,12 @@ class Interrupted(Exception):
 
 
 class IntegralForm:
+    """The functions of x, the unknowns that are not fixed, with each state's rows f - D x as x_0 + Theta f - x.
+
+    `rows` has the shape (row_count,) and `jacobian` (row_count, x.size). `equalities` and `inequalities` index the
+    rows that a solver should use.
+    """
+
     def __init__(self, nlp: NLP, start: Array, request: Request, name: str) -> None:
         self._nlp, self._request, self._name = nlp, request, name
         barrier = Barrier(nlp)
@@ -46,6 +53,7 @@ class IntegralForm:
         return self._slopes(x)[1]
 
     def hessian(self, x: Array, y: Array, objective_weight: float) -> Array:
+        """That of objective_weight * objective + y . rows, shape (x.size, x.size)."""
         derivatives = self._nlp.derivatives(self._whole(x), self._integrated(y, self._integral.T), objective_weight)
         return self._nlp.dense_hessian(derivatives)[np.ix_(self._free, self._free)]
 
@@ -70,6 +78,7 @@ class IntegralForm:
         return z
 
     def _integrated(self, rows: Array, matrix: Array) -> Array:
+        """`rows` (row_count, ...) with each state's block multiplied by `matrix` (N, N)."""
         rows, count = rows.copy(), self._nlp.N
         for first in range(0, self._nlp.layout.states * count, count):
             rows[first : first + count] = matrix @ rows[first : first + count]
@@ -91,7 +100,7 @@ class IntegralForm:
         return self._kept_slopes[1:]
 
     def _independent(self, rows: Array) -> Array:
-        """Judged a little off the start, where a row may be flat by accident."""
+        """A largest independent subset of `rows`, by QR with column pivoting of J^T a little off the start."""
         nudge = _NUDGE * np.random.default_rng(0).standard_normal(self.start.size)
         jacobian = np.nan_to_num(self.jacobian(np.clip(self.start + nudge, self.lower, self.upper))[rows])
         triangle, order = qr(jacobian.T, mode="r", pivoting=True)

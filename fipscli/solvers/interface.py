@@ -7,11 +7,15 @@ from enum import Enum
 
 from fipscli.nlp.nlp import NLP, Iterate
 
-DIVERGED = 1e9  # in scaled unknowns
+DIVERGED = 1e9  # a scaled unknown starts at about 1, so one this large has run away
+ROUNDING_PER_NODE = 1e-16  # D has entries of order N, so the rows are no more exact than N times this
 
 
 class Stop(Enum):
-    """A solver's own account of why it stopped. Only our residuals decide whether it solved anything."""
+    """A solver's own account of why it stopped. Only our residuals decide whether it solved anything.
+
+    Each value is the cause to report if they show that it did not.
+    """
 
     CONVERGED = "the optimality conditions are not met"
     STALLED = "no step makes progress"
@@ -35,6 +39,7 @@ class Request:
         return time.monotonic() > self.deadline
 
     def note(self, solver: str, nlp: NLP, iteration: int, objective: float, violation: float, more: str = "") -> None:
+        """Logs one iteration, with the scaled `objective` put back into the user's units and sign."""
         if self.log:
             value = objective * nlp.scaling.objective / nlp.N * nlp.grid.problem.sense
             self.log(f"{solver} N={nlp.N} {iteration:3d}  objective {value:+.10e}  violation {violation:.1e}  {more}")

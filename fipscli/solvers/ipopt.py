@@ -18,6 +18,9 @@ except ImportError:
         "--solver ipopt needs an extra", mend="In the fips source folder: pip install '.[ipopt]'"
     ) from None
 
+_TOLERANCE = 1e-9  # IPOPT's default of 1e-8 could let through violations that our own verdict refuses
+_COLD_BARRIER, _MOST_OF_RANGE = 0.1, 0.01  # IPOPT's defaults for mu_init and bound_frac
+
 
 class _Function(casadi.Callback):  # type: ignore[misc]
     """A Python function that fills the nonzeros of CasADi's outputs."""
@@ -51,7 +54,7 @@ class _Function(casadi.Callback):  # type: ignore[misc]
 
 
 def _pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[Any, Callable[[Array], Array]]:
-    """A sparsity pattern, and the function that sums entries into its order."""
+    """CasADi's compressed-column pattern for entries at `rows` and `columns`, and a function that sums them into it."""
     positions, slots = np.unique(columns * shape[0] + rows, return_inverse=True)
     starts = np.searchsorted(positions // shape[0], np.arange(shape[1] + 1))
     sparsity = casadi.Sparsity(*shape, starts.tolist(), (positions % shape[0]).tolist())
@@ -59,6 +62,7 @@ def _pattern(rows: Array, columns: Array, shape: tuple[int, int]) -> tuple[Any, 
 
 
 def solve_ipopt(nlp: NLP, start: Iterate, request: Request) -> Attempt:
+    """Starts from `start.z` alone, and returns multipliers only if IPOPT reports success."""
     if np.count_nonzero(~nlp.is_inequality) > np.count_nonzero(nlp.lower < nlp.upper):
         return Attempt(Iterate(start.z), Stop.STALLED, 0)  # IPOPT refuses more equations than unknowns
     size, count, dense = nlp.size, nlp.row_count, casadi.Sparsity.dense
@@ -68,10 +72,10 @@ def solve_ipopt(nlp: NLP, start: Iterate, request: Request) -> Attempt:
     hessian, sum_hessian = _pattern(nlp.hessian_columns, nlp.hessian_rows, (size, size))
     none, iterations = np.zeros(count), 0
 
-    def slopes(z: Array, _: Array) -> list[Array]:
+    def rows_and_jacobian(z: Array, _: Array) -> list[Array]:
         return [nlp.evaluate(z)[1], sum_jacobian(np.append(nlp.derivatives(z, none).jacobian, rates))]
 
-    def bends(z: Array, _: Array, weight: Array, y: Array) -> list[Array]:
+    def lagrangian_hessian(z: Array, _: Array, weight: Array, y: Array) -> list[Array]:
         return [sum_hessian(nlp.derivatives(z, y, float(weight[0])).hessian)]
 
     def watch(_: Array, objective: Array, values: Array, *__: Array) -> list[bool]:
@@ -85,14 +89,20 @@ def solve_ipopt(nlp: NLP, start: Iterate, request: Request) -> Attempt:
         "grad_f": _Function(
             [size, 0], [dense(1), dense(size)], lambda z, _: [nlp.evaluate(z)[0], nlp.derivatives(z, none).gradient]
         ),
-        "jac_g": _Function([size, 0], [dense(count), jacobian], slopes),
-        "hess_lag": _Function([size, 0, 1, count], [hessian], bends),
+        "jac_g": _Function([size, 0], [dense(count), jacobian], rows_and_jacobian),
+        "hess_lag": _Function([size, 0, 1, count], [hessian], lagrangian_hessian),
         "iteration_callback": _Function([size, 1, count, size, count, 0], [dense(1)], watch),
     }
-    options = {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": request.iterations, "bound_relax_factor": 0}
-    options |= {"diverging_iterates_tol": DIVERGED, "mu_init": request.barrier or 0.1}
+    options = {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": _TOLERANCE,
+        "max_iter": request.iterations,
+        "bound_relax_factor": 0,
+    }
+    options |= {"diverging_iterates_tol": DIVERGED, "mu_init": request.barrier or _COLD_BARRIER}
     if request.barrier:
-        options |= {"bound_push": request.barrier**0.5, "bound_frac": min(request.barrier**0.5, 0.01)}
+        options |= {"bound_push": request.barrier**0.5, "bound_frac": min(request.barrier**0.5, _MOST_OF_RANGE)}
     quiet = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
     unknowns = casadi.MX.sym("z", size)
     objective, constraints = values(unknowns, [])

@@ -2,6 +2,9 @@
 
 [ H + diag(d)    J^T      ] [dz]
 [ J             -diag(c)  ] [dy]  =  right-hand side
+
+H is the Hessian of the Lagrangian and J the Jacobian of the rows. dz and d have the shape (nlp.size,), and dy and c
+(nlp.row_count,). The *order* of the system is the sum of the two.
 """
 
 from __future__ import annotations
@@ -22,9 +25,10 @@ LEAST_SLACK = 1e-13  # always added to c, so that a redundant row is harmless
 
 # Orders of the system up to which each dense method is the fastest, as measured, or worth its inertia.
 _WHOLE_IS_FASTER, _DENSE_IS_FASTER, _DENSE_FOR_INERTIA = 320, 700, 1500
-_FEWEST_FOR_DIFFERENCES = 8  # nodes
+_FEWEST_FOR_DIFFERENCES = 8  # nodes; on fewer, GMRES and its preconditioner are never used
 _FEW_NODES, _DENSE_ON_FEW_NODES = 31, 2000  # there, differences are hardly sparser than D
-_DENSE_WORK, _MOST_FAILURES = 3 * 10**11, 8  # the work is counted in cubes of the order, and takes some seconds
+_DENSE_WORK = 3 * 10**11  # allowed after GMRES fails, in cubes of the order; it takes some seconds
+_MOST_FAILURES = 8  # of GMRES: the odd one still gives a usable step, but each costs the most iterations
 _FEWEST_FACTORISATIONS = 10  # no Newton solve would end with fewer
 
 
@@ -33,14 +37,17 @@ class KKT(Protocol):
     is_direct: bool  # a further solve with the same factors is cheap
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
-        """The number of negative eigenvalues beyond the one that each row brings; below 0 if singular."""
+        """Factorises. Returns the number of negative eigenvalues less row_count: 0 at a minimum, < 0 if singular."""
 
     def solve(self, right: Array, tolerance: float) -> Array:
         """[dz, dy], to a relative residual of `tolerance` or better."""
 
 
 def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
-    """Far from a solution of a nonlinear problem, the inertia is worth a slower factorisation."""
+    """The fastest method for the mesh and the order.
+
+    If the start `is_far` from a solution of a nonlinear problem, the inertia is worth a slower factorisation.
+    """
     order, wants_inertia = nlp.size + nlp.row_count, is_far and not nlp.is_quadratic
     if nlp.mesh.is_local:
         if order <= _WHOLE_IS_FASTER:

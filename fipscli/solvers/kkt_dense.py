@@ -10,7 +10,11 @@ _BLOCK_SIZE = 64  # SciPy's default workspace forces the unblocked algorithm, wh
 
 
 class SymmetricFactors:
-    """Of the lower triangle of `matrix`, which is overwritten. `negative` counts eigenvalues, or is -1 if singular."""
+    """L D L^T of a symmetric (n, n) `matrix`, by the pivoting of Bunch and Kaufman (1977).
+
+    Only the lower triangle is read, and it is overwritten. `negative` is the number of negative eigenvalues, which
+    by Sylvester's law of inertia is that of D, or -1 if the matrix is singular.
+    """
 
     def __init__(self, matrix: Array) -> None:
         self._factors, self._pivots, singular = dsytrf(matrix, lower=1, lwork=_BLOCK_SIZE * len(matrix), overwrite_a=1)
@@ -24,6 +28,8 @@ class SymmetricFactors:
 
 
 class DenseKKT:
+    """Factorises the whole matrix, of order size + row_count, in about order^3 / 3 operations."""
+
     knows_inertia, is_direct = True, True
 
     def __init__(self, nlp: NLP) -> None:

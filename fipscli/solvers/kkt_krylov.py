@@ -13,7 +13,7 @@ from fipscli.solvers.gmres import gmres
 from fipscli.solvers.sparse_lu import SparseLU
 
 _DIFFERENCES = (1.0, -1.0)  # higher orders save few iterations, and double the factors
-_MOST_ITERATIONS = 250
+_MOST_ITERATIONS = 250  # GMRES is not restarted, so each iteration keeps one more vector
 _ROUNDING = 1e-14  # the least residual that is asked for, in each entry
 _NEARLY = 30  # a residual within this many times its target still gives a useful step
 
@@ -23,20 +23,23 @@ class KrylovKKT:
 
     def __init__(self, nlp: NLP) -> None:
         self._N = N = nlp.N
-        self.failures = 0
+        self.failures = 0  # solves that ended far from their target
         own = np.arange(nlp.layout.states * N)
         columns = [np.roll(own.reshape(-1, N), lag, axis=1).ravel() for lag in range(len(_DIFFERENCES))]
         rates = np.outer(_DIFFERENCES, N * np.repeat(nlp.rate_scale, N)).ravel()
         self._factors = SparseLU(nlp, (np.tile(own, len(_DIFFERENCES)), np.concatenate(columns), rates))
         self._inner = self._factors.place[np.concatenate([own, nlp.size + own])]
+        # The Fourier symbol of E for each state, and then that of its transpose, shape (2 states, N // 2 + 1).
         modes = 2j * np.pi * np.arange(N // 2 + 1)
         symbol = modes - N * sum(weight * np.exp(-modes * lag / N) for lag, weight in enumerate(_DIFFERENCES))
         self._excess = np.concatenate([np.outer(nlp.rate_scale, part) for part in (symbol, symbol.conj())])
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
+        """Factorises P, which tells nothing of the inertia: 0, or -1 if P is singular."""
         return 0 if self._factors.factor(derivatives, d, c) else -1
 
     def solve(self, right: Array, tolerance: float) -> Array:
+        """P^-1 (right + u), where GMRES solves (I + E P^-1) u = -E P^-1 right for u, shape (2 states N,)."""
         factors = self._factors
         right = right[factors.sequence]
         first, weights, padded = factors.solve(right), factors.scale[self._inner], np.zeros(right.size)
@@ -54,6 +57,6 @@ class KrylovKKT:
         return (first + factors.solve(padded))[factors.place]
 
     def _excess_product(self, vector: Array) -> Array:
-        """E times `vector`, on the coupled entries: D acts on the states, and its transpose on their multipliers."""
+        """E `vector`, shape (2 states N,): the excess of D acts on the states, its transpose on their multipliers."""
         product = np.fft.irfft(np.fft.rfft(vector[self._inner].reshape(-1, self._N)) * self._excess, self._N)
         return np.roll(product.ravel(), product.size // 2)

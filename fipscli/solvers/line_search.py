@@ -9,7 +9,7 @@ from fipscli.solvers.newton_step import State, Step, System
 from fipscli.solvers.turns import TurnLimit
 
 _LEAST_SHARE = 0.99  # of the way to a bound that a step may go (WB's tau_min)
-_SHORTEST_STEP = 1e-7
+_SHORTEST_STEP = 1e-7  # backtracking gives up here; going on would cost evaluations for hardly any progress
 _MOST_CORRECTIONS, _CORRECTION_GAIN = 3, 0.99  # each must leave no more than this of the violation (WB's kappa_soc)
 _LOCAL_ERROR, _LOCAL_STEP = 1e-6, 1e-4  # so close to a solution, rounding error hides progress from the filter
 _DUAL_SPREAD = 1e10  # how far a dual may stray from mu / gap (WB, equation 16)

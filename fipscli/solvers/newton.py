@@ -17,7 +17,7 @@ from fipscli.arrays import Array, largest
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, KKT_TOLERANCE, multiplier_size, violations
 from fipscli.solvers.barrier import Barrier
-from fipscli.solvers.interface import DIVERGED, Attempt, Request, Stop
+from fipscli.solvers.interface import DIVERGED, ROUNDING_PER_NODE, Attempt, Request, Stop
 from fipscli.solvers.kinks import KinkSlopes
 from fipscli.solvers.kkt import KKT, choose_kkt
 from fipscli.solvers.line_search import LineSearch
@@ -35,9 +35,16 @@ _CENTRED = 100.0  # at the end, no gap times its dual is more than this many mu
 _SHARE_OF_TOLERANCE = 1 / 30  # the solver's part of the objective's error; the rest is the mesh's
 _STEPS_WITHOUT_GAIN = 3  # after which an adequate residual is as small as rounding lets it be
 _SHORT_STEP, _MOST_SHORT_STEPS, _MOST_SHORT_FEASIBLE_STEPS = 2e-3, 6, 20  # a run of such steps is a stall
-_MOST_RESTORATIONS = 6
-_RESTORED = 1e-3  # a restoration ends at this violation, or at a hundredth of the one it began with
+_MOST_RESTORATIONS = 6  # more would rescue more descents, but report a failure later
+_RESTORED, _RESTORATION_GAIN = 1e-3, 100  # a restoration ends below this violation, and this many times below its first
 _ROUGHEST_SOLVE, _FINEST_SOLVE = 1e-3, 1e-12  # relative residuals asked of an iterative KKT solve
+_SOLVE_MARGIN = 10  # such a solve need leave no less than the target over this
+_TARGET_MARGIN = 100  # the residual aimed for is this many times below the tolerance of the objective
+_LAST_ROUNDED_BARRIER = _LEAST_BARRIER * 100  # kinks narrow with mu, so while they are rounded it must fall this far
+_ADEQUATE_ERROR, _ADEQUATE_VIOLATION = KKT_TOLERANCE / 10, FEASIBILITY_TOLERANCE / 2  # safely within the verdict's
+_FAST_FALL = 10  # an error that falls so many times in a step shows Newton's fast convergence
+_RESIDUAL_EFFECT = 10  # y . residual may be this many times the objective's tolerance; less would cost more steps
+_LONGEST_CLOSING_STEP = KKT_TOLERANCE / 100  # a longer one could spoil stationarity, which is not tested again
 
 
 def solve_newton(nlp: NLP, start: Iterate, request: Request) -> Attempt:
@@ -62,7 +69,7 @@ class _Newton:
     def __init__(self, nlp: NLP, request: Request, kkt: KKT) -> None:
         self.nlp, self.request, self.kkt = nlp, request, kkt
         self.barrier, self.turns, self.shift = Barrier(nlp), TurnLimit(), Shift()
-        self.target = min(max(request.tolerance / 100, _LEAST_TARGET), FEASIBILITY_TOLERANCE)
+        self.target = min(max(request.tolerance / _TARGET_MARGIN, _LEAST_TARGET), FEASIBILITY_TOLERANCE)
         self.iterations = 0
 
     def run(self, start: Iterate) -> Attempt:
@@ -72,7 +79,8 @@ class _Newton:
             violation = largest(violations(self.nlp, state.rows))
             if stop is not Stop.STALLED or violation <= FEASIBILITY_TOLERANCE:
                 break
-            restored = restore(state.nlp, self.kkt, state.z, self.request, target=min(violation / 100, _RESTORED))
+            target = min(violation / _RESTORATION_GAIN, _RESTORED)
+            restored = restore(state.nlp, self.kkt, state.z, self.request, target)
             self.iterations += restored.iterations
             if restored.stop is not Stop.CONVERGED:
                 return Attempt(restored.iterate, restored.stop, self.iterations)
@@ -129,7 +137,8 @@ class _Newton:
     def _accuracy(self, error: float) -> float:
         """An iterative solve need be no better than the step itself, which without curvature or bounds is exact."""
         step_error = 0.0 if self.nlp.is_quadratic and not self.barrier.count else error
-        return min(max(step_error, self.target / 10 / max(error, self.target), _FINEST_SOLVE), _ROUGHEST_SOLVE)
+        enough = self.target / _SOLVE_MARGIN / max(error, self.target)
+        return min(max(step_error, enough, _FINEST_SOLVE), _ROUGHEST_SOLVE)
 
     def _objective_tolerance(self, state: State) -> float:
         return self.request.tolerance * abs(state.objective) * _SHARE_OF_TOLERANCE + _LEAST_BARRIER * self.nlp.N
@@ -139,12 +148,12 @@ class _Newton:
         has_gained = error < progress.best_error / 2 or not is_last
         progress.best_error = error if has_gained else progress.best_error
         progress.since_best = 0 if has_gained else progress.since_best + 1
-        is_adequate = error <= KKT_TOLERANCE / 10 and largest(residual) <= FEASIBILITY_TOLERANCE / 2
+        is_adequate = error <= _ADEQUATE_ERROR and largest(residual) <= _ADEQUATE_VIOLATION
         tolerance = self._objective_tolerance(state)
         # Where the curvature is slight, a small gradient may still be far from the minimum.
-        creeps = error > progress.error / 10 and abs(state.objective - progress.objective) > tolerance
+        creeps = error > progress.error / _FAST_FALL and abs(state.objective - progress.objective) > tolerance
         # And under a large multiplier, a small residual may still move the objective.
-        creeps |= error < progress.error / 2 and abs(float(state.y @ residual)) > 10 * tolerance
+        creeps |= error < progress.error / 2 and abs(float(state.y @ residual)) > _RESIDUAL_EFFECT * tolerance
         progress.error, progress.objective = error, state.objective
         is_small = error <= self.target or (is_adequate and progress.since_best >= _STEPS_WITHOUT_GAIN)
         return is_last and is_small and not creeps
@@ -156,7 +165,7 @@ class _Newton:
             return mu, max(largest(barrier.free(gradient)) / size, violation), True
         # mu is the error that each active constraint leaves in the objective.
         least = min(max(self._objective_tolerance(state) / max(barrier.count, 1), _LEAST_BARRIER), self.target)
-        least = min(least, _LEAST_BARRIER * 100) if is_rounded else least
+        least = min(least, _LAST_ROUNDED_BARRIER) if is_rounded else least
         pull = barrier.signs * (state.duals - mu * barrier.damping)[: barrier.split]
         error = max(largest(barrier.free(gradient - barrier.spread(pull))) / size, violation)
         products = state.gaps * state.duals / barrier.weights
@@ -170,10 +179,10 @@ class _Newton:
     def _with_rows_closed(self, state: State, residual: Array) -> State:
         """One more solve with the last factors takes the equalities down to rounding error."""
         nlp, violation = state.nlp, largest(residual)
-        if self.shift.now == np.inf or violation < 1e-16 * nlp.N:
+        if self.shift.now == np.inf or violation < ROUNDING_PER_NODE * nlp.N:
             return state
         step = self.kkt.solve(np.concatenate([np.zeros(nlp.size), -residual]), _ROUGHEST_SOLVE)[: nlp.size]
         z = np.clip(state.z + self.barrier.free(step), nlp.lower, nlp.upper)
         objective, rows = nlp.evaluate(z)
-        is_better = largest(step) < KKT_TOLERANCE / 100 and largest(violations(nlp, rows)) < violation
+        is_better = largest(step) < _LONGEST_CLOSING_STEP and largest(violations(nlp, rows)) < violation
         return replace(state, z=z, objective=objective, rows=rows) if is_better else state

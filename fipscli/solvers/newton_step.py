@@ -19,6 +19,8 @@ _SHIFT_FALL, _SHIFT_GROWTH, _FIRST_SHIFT_GROWTH = 3, 8, 100
 _FIRST_SLACK, _LARGEST_SLACK, _SLACK_GROWTH = 1e-8, 1e-4, 100  # added to c, for rows that depend on each other
 _HUGE_MULTIPLIER_STEP = 1e8  # times the gradient: how such rows show if they disagree
 _OFF_THE_ROWS, _WILD_STEP = 1e-4, 10  # a violation, and a step in multiples of the iterate
+_WILD_SHIFT_GROWTH = 10  # a faster one tames a wild step in fewer factorisations, but may shorten it too much
+_LEAST_RETRY_SHIFT = FLAT / 100  # a remembered shift falls no further, so that it can soon grow back
 _WORTH_CORRECTING = 5  # the second-order term in the products, in mu, from which a further solve pays
 _ROOM_KEPT = 0.9  # the share of the plain step's length that the corrected one must keep
 
@@ -83,27 +85,22 @@ class System:
             if slack < _LARGEST_SLACK and (excess < 0 or (step and not largest(step.y) < huge)):
                 slack = max(slack * _SLACK_GROWTH, _FIRST_SLACK)
             elif step and shift < 1 and self._is_wild(step):
-                shift = min(max(shift, _FIRST_SHIFT) * 10, 1.0)
+                shift = min(max(shift, _FIRST_SHIFT) * _WILD_SHIFT_GROWTH, 1.0)
             elif step and (self.kkt.knows_inertia or self._curves_upwards(step, d + shift, c)):
                 memory.now, memory.last = shift, shift or memory.last
                 return step
             elif shift:
                 shift *= _SHIFT_GROWTH if memory.last else _FIRST_SHIFT_GROWTH
             elif memory.last:
-                shift = max(memory.last / _SHIFT_FALL, FLAT / 100)
+                shift = max(memory.last / _SHIFT_FALL, _LEAST_RETRY_SHIFT)
             else:
                 shift = min(_FIRST_SHIFT, max(self.accuracy, FLAT))
         return None
 
     def solve(self, residual: Array, products: Array | None = None) -> Step:
         """The step that removes `residual`, and takes each gap times its dual to `products`, by default mu weight."""
-        barrier, mu, gaps, duals, size = (
-            self.barrier,
-            self.state.mu,
-            self.state.gaps,
-            self.state.duals,
-            self.state.z.size,
-        )
+        barrier, mu, size = self.barrier, self.state.mu, self.state.z.size
+        gaps, duals = self.state.gaps, self.state.duals
         products = mu * barrier.weights if products is None else products
         right, slacks = -np.concatenate([self.gradient, residual]), slice(barrier.split, None)
         if barrier.count:

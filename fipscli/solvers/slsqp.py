@@ -1,4 +1,4 @@
-"""SciPy's SLSQP, with exact gradients."""
+"""SciPy's SLSQP, Kraft's (1988) sequential quadratic programming, with exact gradients."""
 
 import warnings
 
@@ -7,6 +7,9 @@ from scipy.optimize import Bounds, minimize
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.solvers.integral_form import IntegralForm, Interrupted
 from fipscli.solvers.interface import Attempt, Request
+
+_ITERATION_FACTOR = 2  # a quasi-Newton method needs more steps than Newton's
+_TOLERANCE_MARGIN = 1000  # SLSQP stops on the objective's change in one step, which can be far below its error
 
 
 def solve_slsqp(nlp: NLP, start: Iterate, request: Request) -> Attempt:
@@ -27,7 +30,10 @@ def solve_slsqp(nlp: NLP, start: Iterate, request: Request) -> Attempt:
                 bounds=Bounds(form.lower, form.upper),
                 constraints=constraints,
                 callback=form.watch,
-                options={"maxiter": 2 * request.iterations, "ftol": request.tolerance / 1000},
+                options={
+                    "maxiter": _ITERATION_FACTOR * request.iterations,
+                    "ftol": request.tolerance / _TOLERANCE_MARGIN,
+                },
             )
     except Interrupted:
         return form.attempt(None)

@@ -40,7 +40,7 @@ class SparseLU:
 
     def __init__(self, nlp: NLP, added: Entries) -> None:
         self._nlp, self._added = nlp, added[2]
-        self._order = order = nlp.size + nlp.row_count
+        order = nlp.size + nlp.row_count
         self._off_diagonal = nlp.hessian_rows != nlp.hessian_columns
         below = np.concatenate([nlp.hessian_rows[self._off_diagonal], nlp.size + nlp.rows, nlp.size + added[0]])
         beside = np.concatenate([nlp.hessian_columns[self._off_diagonal], nlp.columns, added[1]])
@@ -60,7 +60,10 @@ class SparseLU:
         self.scale, self._row_scale, self._matrix, self._factors = np.ones(order), np.ones(order), None, None
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> bool:
-        """False if the matrix is singular."""
+        """Factorises S K S, where S = `scale` = max(|diag K|, 1)^(-1/2), with the border's rows scaled down further.
+
+        False if the matrix is singular.
+        """
         nlp, hessian, off = self._nlp, derivatives.hessian, self._off_diagonal
         diagonal = np.concatenate([d + np.bincount(nlp.hessian_rows[~off], hessian[~off], nlp.size), -c])
         triangle = np.concatenate([hessian[off], derivatives.jacobian, self._added])
@@ -78,6 +81,7 @@ class SparseLU:
         return True
 
     def solve(self, right: Array, refinements: int = 0) -> Array:
+        """K^-1 right, shape (order,), after so many steps of iterative refinement. NaN if K is singular."""
         if self._factors is None:
             return np.full(right.shape, np.nan)
         right = self._row_scale * right

@@ -10,6 +10,11 @@ from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.solvers.integral_form import IntegralForm, Interrupted
 from fipscli.solvers.interface import Attempt, Request
 
+_COLD_BARRIER = 0.1  # SciPy's default
+_LEAST_FIRST_BARRIER = 1e-6  # a smaller one stays nearer a warm start, but leaves less room to move off a bound
+# SciPy's defaults of 1e-8 could let through violations that our own verdict refuses.
+_TOLERANCES = {"gtol": 1e-9, "xtol": 1e-10, "barrier_tol": 1e-9}
+
 
 def solve_trust_constr(nlp: NLP, start: Iterate, request: Request) -> Attempt:
     form = IntegralForm(nlp, start.z, request, "trust-constr")
@@ -26,14 +31,8 @@ def solve_trust_constr(nlp: NLP, start: Iterate, request: Request) -> Attempt:
         hess=row_hessian,
     )
     is_bounded = np.isfinite(form.lower).any() or np.isfinite(form.upper).any()
-    barrier = max(request.barrier or 0.1, 1e-6)
-    options = {
-        "maxiter": request.iterations,
-        "gtol": 1e-9,
-        "xtol": 1e-10,
-        "barrier_tol": 1e-9,
-        "sparse_jacobian": False,
-    }
+    barrier = max(request.barrier or _COLD_BARRIER, _LEAST_FIRST_BARRIER)
+    options = {"maxiter": request.iterations, **_TOLERANCES, "sparse_jacobian": False}
     try:
         with warnings.catch_warnings(action="ignore"):
             result = minimize(

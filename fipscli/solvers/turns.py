@@ -6,8 +6,9 @@ A sine is bounded, so the line search finds little wrong with a step that has ju
 from fipscli.arrays import Array, largest
 from fipscli.nlp.nlp import NLP
 
-_RADIANS, _GROWTH = 1.0, 1.2
-_HARMLESS = 1e-3  # a scaled step
+_RADIANS = 1.0  # the first limit, well within half a wave
+_GROWTH = 1.2  # a faster one takes fewer steps over a long way, but sooner jumps a wave
+_HARMLESS = 1e-3  # a scaled step so short is not worth evaluating the angles for
 
 
 class TurnLimit:
@@ -17,6 +18,7 @@ class TurnLimit:
         self._limit = _RADIANS
 
     def share_allowed(self, nlp: NLP, z: Array, step: Array) -> float:
+        """min(1, limit / turn), where turn is the most that `step` changes any angle at any node."""
         if not nlp.model.has_angles or largest(step) < _HARMLESS:
             return 1.0
         turn = largest(nlp.model.angles(nlp.arguments(z + step)) - nlp.model.angles(nlp.arguments(z)))
