@@ -16,7 +16,10 @@ from fipscli.problem.problem import Problem
 
 
 class Samples:
-    """Givens and bounds at M `fractions`, in the user's units. `lower` and `upper` have the shape (variables, M)."""
+    """Givens and bounds at M `fractions`, in the user's units. `lower` and `upper` have the shape (variables, M).
+
+    A *given* is a part of a formula that depends only on time and constants: a number, or an array (M,).
+    """
 
     def __init__(self, problem: Problem, model: Model, fractions: Array) -> None:
         self.problem, self.model, self.fractions = problem, model, fractions
@@ -34,14 +37,14 @@ class Samples:
                 self.lower[lift.sign], self.upper[lift.sign] = -1, 1
 
     def signal(self, expr: Expr, fractions: Array) -> Array:
-        """A given at other fractions."""
+        """The values of a given at other `fractions`, in their shape."""
         return self._evaluator(fractions)(expr) + np.zeros(fractions.size)
 
     def arguments(self, variables: Array, scalars: Array, widths: Array) -> Arguments:
         return Arguments(variables, scalars, self.givens, widths, self.fractions)
 
     def time_derivatives(self) -> tuple[Array, Array, Array]:
-        """The first and second derivative by s of the givens (2, givens, M), of `lower` and of `upper`."""
+        """The first and second derivatives by s: of the givens (2, givens, M), and of each bound (2, variables, M)."""
         table = self.model.signals.derivatives(self.constants, self.fractions)
         count, lower, upper = len(self.givens), np.zeros((2, *self.lower.shape)), np.zeros((2, *self.upper.shape))
         for index, bound in enumerate(self.model.structure.bounds, count):
@@ -89,7 +92,7 @@ class Grid(Samples):
         return Arguments(variables, scalars, self.givens, widths, self.fractions, self.mesh)
 
     def advance(self, scalars: Array) -> Array:
-        """The declared x(T) - x(0) of each state."""
+        """The declared x(T) - x(0), shape (states,)."""
         advance = self.fixed_advance.copy()
         for state, scalar in self.model.structure.advance_scalars.items():
             advance[state] = scalars[scalar]

@@ -19,12 +19,15 @@ from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import COMPARISONS, FUNCTIONS, JUMPS, KINKS, Expr, dependencies_first, difference
 from fipscli.problem.problem import TIME, Problem
 
-_FEWEST_PROBES, _PROBES_PER_ROW = 1024, 2
+_FEWEST_PROBES = 1024  # more would see faster switching, at a cost in proportion
+_PROBES_PER_ROW = 2  # of the longest table, so that evenly spaced rows each get a probe
 _OFFSET = 0.381966  # of a probe's spacing: off the round numbers at which jumps tend to lie
 _POINTS_AT_ONCE = 1024  # evaluating so many costs hardly more than evaluating one
 _FINEST_BRACKET = 1.2e-16  # the spacing of floating point below 1
 _TURNING_ZOOMS, _TURNING_POINTS = 8, 17  # each zoom is by 8, down to 1e-10 of the period
-_MOST_BREAKS = 2_000_000
+_FEWEST_POINTS = 3  # in a bracket: its ends and its middle, which is bisection
+_MOST_BREAKS = 2_000_000  # bounds the memory where a function switches without end
+_HUGE = 1e300  # stands for infinity, so that differences are defined
 _PEAKED = ("exp", "tanh", "erf", "atan", "cosh", "^")  # what people make smooth pulses and fronts with
 _NARROW = 0.05  # a change of such a function's argument from one probe to the next, at its centre
 
@@ -42,7 +45,10 @@ NO_LANDMARKS = Landmarks(np.zeros(0), np.zeros(0), np.zeros(0))
 
 
 def find_landmarks(problem: Problem, model: Model) -> Landmarks:
-    """Under a free period t is an unknown, and what switches on it is found with the solution."""
+    """The landmarks of the data and the bounds.
+
+    A free period gives none: t is then an unknown, and what switches on it is found with the solution.
+    """
     exprs = [given.expr for given in model.givens if given.varies] + [bound.expr for bound in model.structure.bounds]
     parts = [] if problem.names.of("period") else list(_innermost_first(problem, exprs))
     if not parts:
@@ -64,7 +70,7 @@ def _search(problem: Problem, parts: list[Expr]) -> Landmarks:
 
     def evaluate(function: Callable[[Evaluator], Array], fractions: Array) -> Array:
         values = function(Evaluator(problem, {"t": fractions * period})) + np.zeros(fractions.shape)
-        return np.nan_to_num(values, posinf=1e300, neginf=-1e300)
+        return np.nan_to_num(values, posinf=_HUGE, neginf=-_HUGE)
 
     for part in parts:
         argument, piece = partial(evaluate, partial(_argument, part)), partial(evaluate, partial(_piece, problem, part))
@@ -83,7 +89,7 @@ def _search(problem: Problem, parts: list[Expr]) -> Landmarks:
 
 
 def known_breaks(problem: Problem, model: Model, landmarks: Landmarks, scalars: Array) -> Array:
-    """Those of the data, and the times that `at` names, unless they are free to move within the period."""
+    """Rising fractions: the data's breaks and knots, and the times in `at` that cannot move within the period."""
     evaluate = Evaluator(problem, dict(zip(problem.names.free, scalars, strict=False)))
     pinned = np.array([evaluate(time) / evaluate["period"] for time in model.structure.lowering.pinned_times])
     return _distinct(landmarks.breaks, landmarks.knots, pinned % 1)
@@ -102,7 +108,7 @@ def fitted_to(mesh: Mesh, problem: Problem, model: Model, scalars: Array) -> Mes
 
 
 def _distinct(*fractions: Array) -> Array:
-    """Those inside (0, 1), rising, with the first standing for any that no interval would fit between."""
+    """The `fractions` inside (0, 1), rising, without any that is within NARROWEST of the one before or of an end."""
     merged = np.sort(np.concatenate([np.zeros(0), *fractions]))
     return merged[(np.diff(merged, prepend=0.0) > NARROWEST) & (merged < 1 - NARROWEST)]
 
@@ -130,6 +136,7 @@ def _argument(part: Expr, evaluate: Evaluator) -> Array:
 
 
 def _piece(problem: Problem, part: Expr, evaluate: Evaluator) -> Array:
+    """A whole number at each time, which changes where `part` jumps or bends."""
     args = list(map(evaluate, part.args))
     if part.op == "table":
         return problem.tables[part.name].row_at(args[0])
@@ -143,17 +150,21 @@ def _piece(problem: Problem, part: Expr, evaluate: Evaluator) -> Array:
 
 
 def _changes(piece: Callable[[Array], Array], probes: Array) -> Array:
-    """Where `piece` changes. Every section of a bracket that shows a change becomes a bracket in its turn."""
+    """The fraction just after each change of `piece` that the rising `probes` show, to rounding error.
+
+    Each bracket is cut into sections, and every section that shows a change becomes a bracket in its turn.
+    """
     points = probes[None]
     while True:
         bracket, section = np.nonzero(np.diff(piece(points)))
         low, high = points[bracket, section][:_MOST_BREAKS], points[bracket, section + 1][:_MOST_BREAKS]
         if largest(high - low) <= _FINEST_BRACKET:
             return high
-        points = np.linspace(low, high, max(_POINTS_AT_ONCE // low.size, 3), axis=1)
+        points = np.linspace(low, high, max(_POINTS_AT_ONCE // low.size, _FEWEST_POINTS), axis=1)
 
 
 def _turning_points(function: Callable[[Array], Array], probes: Array) -> Array:
+    """The fractions of the local extrema that the even `probes` show, each refined on ever finer grids around it."""
     padded = np.concatenate([[2 * probes[0] - probes[1]], probes, [2 * probes[-1] - probes[-2]]])
     slopes = np.diff(function(padded))
     turns = np.flatnonzero(slopes[:-1] * np.sign(slopes[1:]) < 0)

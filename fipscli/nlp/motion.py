@@ -72,6 +72,7 @@ class Motion:
         return self._mesh.moved(self._is_break, edges[self._is_break])
 
     def widen(self, z: Array) -> Array:
+        """The wide vector w, shape (size + 2 N,)."""
         moved = self._moved(z)
         wide = np.concatenate([z, moved.shifts, moved.stretches])
         wide[self._followers] += moved.bounds[0] / self._variable_scale[self._followers]
@@ -83,12 +84,12 @@ class Motion:
         return at._replace(givens=moved.givens, fractions=at.fractions + moved.shifts, motion=motion)
 
     def entries(self, z: Array) -> Array:
-        """Those of M."""
+        """The nonzero entries of M = dw/dz, a matrix of shape (size + 2 N, size)."""
         slopes = (self._moved(z).bounds[1] / self._variable_scale[self._followers])[self._follower_of]
         return np.concatenate([np.ones(z.size), self._shift, self._stretch, slopes * self._shift[self._pulls]])
 
     def narrow(self, entries: Array, gradient: Array) -> Array:
-        """M^T gradient."""
+        """M^T gradient, shape (size,), for a `gradient` by w."""
         return sum_into(self._columns, entries * gradient[self._rows], self._layout.size)
 
     def expand(self, wide_columns: Indices) -> tuple[Indices, Indices, Indices]:

@@ -120,7 +120,7 @@ class NLP:
         return moved
 
     def rounded_for(self, barrier: float) -> NLP:
-        """This NLP with its kinks rounded as much as that barrier parameter rounds a corner of the bounds."""
+        """This NLP with each kink's width in proportion to the barrier parameter, between its final and its widest."""
         if not self.widths.size:
             return self
         rounded = copy(self)
@@ -128,7 +128,7 @@ class NLP:
         return rounded
 
     def evaluate(self, z: Array) -> tuple[float, Array]:
-        """The objective and the rows."""
+        """The objective, and the rows, shape (row_count,), at `z` (size,)."""
         return self._at(z)[2]
 
     def functions(self, z: Array) -> Array:
@@ -191,7 +191,7 @@ class NLP:
         return self._last_gradient[1:]
 
     def transposed_product(self, derivatives: Derivatives, y: Array) -> Array:
-        """J^T y."""
+        """J^T y, shape (size,), for `y` (row_count,)."""
         product = sum_into(self.columns, derivatives.jacobian * y[self.rows], self.size)
         if not self.mesh.is_local:
             states = slice(self.layout.states * self.N)
@@ -213,6 +213,7 @@ class NLP:
         return float(terms @ np.where(self.hessian_rows == self.hessian_columns, 1.0, 2.0))
 
     def dense_jacobian(self, derivatives: Derivatives) -> Array:
+        """J, shape (row_count, size)."""
         flat = sum_into(self.rows * self.size + self.columns, derivatives.jacobian, self.row_count * self.size)
         matrix = flat.reshape(self.row_count, self.size)
         self.add_dense_rates(matrix)
@@ -227,11 +228,13 @@ class NLP:
                 jacobian[block, block] += factor * rates
 
     def dense_hessian(self, derivatives: Derivatives) -> Array:
+        """H with both its triangles, shape (size, size)."""
         flat = sum_into(self.hessian_rows * self.size + self.hessian_columns, derivatives.hessian, self.size**2)
         lower = flat.reshape(self.size, self.size)
         return lower + np.tril(lower, -1).T
 
     def arguments(self, z: Array) -> Arguments:
+        """`z` in the user's units, as the model's functions take it."""
         unknowns = (self.motion.widen(z) if self.motion else z) * self._wide_scale
         variables = unknowns[: self.layout.node_columns].reshape(-1, self.N)
         at = self.grid.arguments(variables, unknowns[self.layout.scalars], self.widths)
@@ -282,6 +285,7 @@ class NLP:
         return Point(mesh, at.variables, at.scalars, advance, multipliers)
 
     def _scales(self, variable_scale: Array) -> tuple[Array, Array]:
+        """What one scaled unit is in the user's units, for each unknown (size,) and each row (row_count,)."""
         model, layout, root = self.model, self.layout, np.sqrt(self.N)
         unknowns, rows = self.scaling.unknowns, self.scaling.rows
         blind = layout.blind.stop - layout.blind.start
@@ -295,6 +299,7 @@ class NLP:
         return columns, np.concatenate([node_rows, border_rows / root])
 
     def _bounds(self) -> tuple[Array, Array]:
+        """The scaled lower and upper bounds, shape (size,), with the mesh's holds and the initial values applied."""
         grid, layout, origin = self.grid, self.layout, self.mesh.origin
         least, most = grid.lower, grid.upper
         if layout.holds is not None:
@@ -319,6 +324,7 @@ class NLP:
         return lower / self.column_scale, upper / self.column_scale
 
     def _constant_terms(self) -> Array:
+        """The part of the rows that no unknown changes, in the user's units, shape (row_count,)."""
         layout, advance, offset = self.layout, self.grid.fixed_advance, np.zeros(self.row_count)
         if advance.any():
             offset[: layout.states * self.N] = -np.outer(advance, layout.ramp).ravel()

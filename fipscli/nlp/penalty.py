@@ -23,7 +23,10 @@ NO_PREFERENCE = Preference()
 
 
 def penalty_for(layout: Layout, is_paper: bool, preference: Preference) -> Penalty | None:
-    """Besides the `preference`, the part of the dynamics that the mesh is blind to has a cost."""
+    """The costs of the `preference`, and z^2 / 2 for each blind mode unless `is_paper`. None if there are none.
+
+    A blind mode is the part of a state's rate that D cannot produce: see `layout`.
+    """
     N, terms = layout.N, []
     if layout.blind.stop > layout.blind.start and not is_paper:
         blind = np.arange(layout.blind.start, layout.blind.stop)
@@ -45,6 +48,7 @@ class Penalty:
         self._halved = np.where(self.rows == self.columns, 0.5, 1.0) * self.values
 
     def gradient(self, z: Array) -> Array:
+        """P z, shape (size,)."""
         below = np.bincount(self.rows, self._halved * z[self.columns], z.size)
         return below + np.bincount(self.columns, self._halved * z[self.rows], z.size)
 

@@ -40,7 +40,6 @@ class Point:
     @staticmethod
     def combination(points: list[Point], weights: Sequence[float]) -> Point:
         """The weighted sum of points on one mesh, multipliers included."""
-
         factors = np.array(weights)
 
         def summed(items: Sequence[Any], names: Sequence[str]) -> list[Any]:
@@ -59,6 +58,7 @@ class Point:
         return ramps
 
     def periodic_part(self) -> Array:
+        """variables - advance * s, shape (variables, N)."""
         return self.variables - self.ramps(self.mesh.fractions) if self.advance.any() else self.variables
 
     def with_periodic_part(self, periodic: Array, mesh: Mesh | None = None) -> Point:
@@ -73,7 +73,7 @@ class Point:
     def on(self, mesh: Mesh, is_smooth: bool = True, shift: float = 0.0) -> Point:
         """The trajectory from s = `shift` on, at the nodes of `mesh`.
 
-        Where it is not smooth, all but the states and costates move along straight lines.
+        Unless `is_smooth`, all but the states and costates are interpolated linearly, so as not to overshoot a jump.
         """
         if mesh == self.mesh and not shift:
             return self

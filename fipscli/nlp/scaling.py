@@ -16,6 +16,7 @@ _NEGLIGIBLE = 1e-7  # of its expected size: an unknown below this is zero but fo
 _SMALLEST_SHARE = 1e-3  # of its expected size, so that an unknown which starts small can still grow
 _STEEPEST = 1e4  # a slope that promises this many times the true change is that of a singularity
 _ALIKE = (0.03, 30.0)  # ratios of sizes within which a tolerance of 1e-9 still means about that
+_LEAST_SHARE_MOVED, _SPREAD_OF_SHARES = 0.3, 0.4  # `displaced` moves by 0.3 to 0.7 of a size
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,10 @@ class Scaling:
 
 
 def sizes_at(point: Point, expected: Array) -> Array:
-    """The size of each unknown at `point`. One that vanishes there has the size that was `expected` of it."""
+    """The largest modulus of each unknown at `point`, shape (variables + scalars,).
+
+    One that vanishes there has the size that was `expected` of it.
+    """
     sizes = np.concatenate([np.abs(point.variables).max(axis=1), np.abs(point.scalars)])
     return np.where(sizes > _NEGLIGIBLE * expected, np.maximum(sizes, _SMALLEST_SHARE * expected), expected)
 
@@ -66,11 +70,12 @@ def scale_functions(grid: Grid, point: Point, sizes: Array, widths: Array) -> Sc
 
 def displaced(at: Arguments, sizes: Array) -> Arguments:
     """The unknowns moved by uneven shares of their sizes, so that a difference like x - y moves too."""
-    shifts, count = sizes * (0.3 + 0.4 * np.cos(np.arange(sizes.size)) ** 2), len(at.variables)
+    shares = _LEAST_SHARE_MOVED + _SPREAD_OF_SHARES * np.cos(np.arange(sizes.size)) ** 2
+    shifts, count = sizes * shares, len(at.variables)
     return at._replace(variables=at.variables + shifts[:count, None], scalars=at.scalars + shifts[count:])
 
 
 def _typical(values: Array, weights: Array) -> Array:
-    """The root mean square of each row, or 0 if that is not finite."""
+    """sqrt(mean(weights * values^2)) for each row of `values` (rows, N), or 0 if that is not finite."""
     result = np.sqrt(np.einsum("ij,ij->i", values * weights, values) / values.shape[1])
     return np.where(np.isfinite(result), result, 0.0)

@@ -15,7 +15,8 @@ from fipscli.nlp.point import Point
 
 KKT_TOLERANCE = 1e-7  # the objective's error is about the square of the residual in stationarity
 FEASIBILITY_TOLERANCE = 1e-9  # but in proportion to the violation
-_ORDINARY_MULTIPLIER, _MOST_EXCUSED = 100.0, 1e3  # the first is s_max of Wächter and Biegler (2006), section 2.1
+_ORDINARY_MULTIPLIER = 100.0  # s_max of Wächter and Biegler (2006), section 2.1
+_MOST_EXCUSED = 1e3  # keeps runaway multipliers from excusing any residual
 
 
 class Status(StrEnum):
@@ -26,6 +27,7 @@ class Status(StrEnum):
 
 
 def violations(nlp: NLP, rows: Array) -> Array:
+    """`rows` (row_count,), with 0 for each inequality that holds."""
     return np.where(nlp.is_inequality, np.maximum(rows, 0), rows) if nlp.layout.has_inequalities else rows
 
 
@@ -41,6 +43,12 @@ class Residuals:
 
     @classmethod
     def at(cls, nlp: NLP, iterate: Iterate) -> Residuals:
+        """Each is the largest modulus of its terms, and the last two are divided by `multiplier_size`:
+
+        violation:        the violations of the rows and of the bounds
+        stationarity:     gradient + J^T y + bounds
+        complementarity:  each multiplier times min(the distance to its constraint, 1)
+        """
         z, rows = iterate.z, nlp.evaluate(iterate.z)[1]
         outside = np.maximum(np.maximum(nlp.lower - z, z - nlp.upper), 0)
         violation = largest(np.concatenate([violations(nlp, rows), outside]))
@@ -69,7 +77,7 @@ class Residuals:
 
 
 def multiplier_size(y: Array) -> float:
-    """Large multipliers bring rounding errors in proportion. The cap keeps runaway ones from excusing anything."""
+    """mean |y| / s_max, kept between 1 and a cap. Large multipliers bring rounding errors in proportion."""
     return min(max(float(np.abs(y).sum()) / y.size / _ORDINARY_MULTIPLIER, 1.0), _MOST_EXCUSED)
 
 
@@ -105,12 +113,12 @@ class Solution:
 
     @cached_property
     def values(self) -> Array:
-        """The model's functions at the nodes."""
+        """The model's functions at the nodes, in the user's units, shape (1 + rows, N)."""
         return self.nlp.functions(self.iterate.z)
 
     @cached_property
     def smooth_values(self) -> Array:
-        """The same without the impulses that stand for a value at one time."""
+        """`values` without the impulses that stand for a value at one time."""
         if not self.nlp.model.structure.uses_at():
             return self.values
         return self.nlp.model.values(self.nlp.arguments(self.iterate.z)._replace(mesh=None))
@@ -144,7 +152,7 @@ class Solution:
 
     @cached_property
     def active_rows(self) -> Mask:
-        """Shape (path rows, N)."""
+        """Shape (path rows, N). The equalities, and each inequality whose multiplier outweighs its slack."""
         y, weights = self.iterate.y, self.nlp.layout.row_weights
         active = -self.residuals.rows <= (0 if y is None else np.abs(y) / weights) + FEASIBILITY_TOLERANCE
         return (active | ~self.nlp.is_inequality)[: self.nlp.layout.node_rows].reshape(-1, self.N)
