@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh

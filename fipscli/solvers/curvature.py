@@ -56,28 +56,31 @@ class Curvature:
         return "saddle" if self.is_saddle() else "degenerate"
 
     def is_saddle(self) -> bool:
-        return self._any_below(-_CLEARLY_NEGATIVE)
+        """The sparse factorisation softens the rows and can miscount, so on arcs the direction must be shown too."""
+        return self.descent_direction() is not None if self._nlp.mesh.is_local else self._any_below(-_CLEARLY_NEGATIVE)
 
     def descent_direction(self) -> Array | None:
         """The direction of the most negative curvature, shape (size,), with a largest entry of 1, or None.
 
         It is found by inverse iteration, v <- (H - level W)^-1 W v, with `level` just below the least eigenvalue.
+        The curvature along the new v is level + (new . W old) / (new . W new).
         """
         level = -_CLEARLY_NEGATIVE
         if not self._any_below(level):
             return None
         while self._any_below(level) and level > _LOWEST_LEVEL:
             level *= _LEVEL_GROWTH
-        direction = np.random.default_rng(0).standard_normal(self._nlp.size)
+        direction, weights = np.random.default_rng(0).standard_normal(self._nlp.size), self._nlp.layout.column_weights
         for _ in range(_INVERSE_ITERATIONS):
-            right = np.concatenate([direction * self._nlp.layout.column_weights, np.zeros(self._nlp.row_count)])
-            direction = self._kkt.solve(right, 0.0)[: self._nlp.size]
+            right = direction * weights
+            direction = self._kkt.solve(np.concatenate([right, np.zeros(self._nlp.row_count)]), 0.0)[: self._nlp.size]
+            curvature = level + direction @ right / (direction @ (direction * weights))
             direction /= direction[np.abs(direction).argmax()]
-        return direction
+        return direction if curvature < 0 else None
 
     def _has_flat_direction(self) -> bool:
         step = np.random.default_rng(0).standard_normal(self._nlp.size)
-        return largest(flat_part(self._solution, step, self._kkt)) > _KEPT_IF_FLAT
+        return not largest(flat_part(self._solution, step, self._kkt)) <= _KEPT_IF_FLAT  # NaN if it is singular
 
     def _any_below(self, level: float) -> bool:
         """Whether H - level W, for the column weights W, curves down in an allowed direction. Keeps the factors."""
