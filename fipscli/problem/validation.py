@@ -34,7 +34,8 @@ def check_dependencies(problem: Problem, faults: Faults) -> None:
             what = next(text for trait, text in _TRAIT_NAMES.items() if found & trait)
             mend = "What varies belongs under 'definitions' or 'constraints'."
             faults.add(f"{formula.role} cannot depend on {what}", formula.place, mend)
-    for formula in (*problem.formulas(), *problem.definitions.values()):
+    ends = (f for v in problem.variables for f in (v.initial, v.advance) if f)
+    for formula in (*problem.formulas(), *problem.definitions.values(), *ends):
         if any(part.op == "at" and problem.names.traits(part.args[1]) & VARYING for part in formula.expr.walk()):
             faults.add("the time in at(e, time) must not vary", formula.place, "For example: at(x, T/2).")
 
