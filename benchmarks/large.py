@@ -12,7 +12,7 @@ from benchmarks.timing import race, table, timed
 YEAR = GALLERY / "house-year.yaml"
 
 
-def compared(path: Path, N: int | None, tolerance: float, truth: float, meshes: list[tuple[int, int]]) -> list[object]:
+def compared(path: Path, N: int, tolerance: float, truth: float, meshes: list[tuple[int, int]]) -> list[object]:
     """CasADi gets the first of `meshes` that is as accurate as fips, or as the tolerance if that is less."""
     statement, ours = Statement(path, None), partial(solve_with_fips, path, N, tolerance)
     error = abs(ours() / truth - 1)
@@ -22,16 +22,15 @@ def compared(path: Path, N: int | None, tolerance: float, truth: float, meshes: 
             break
     seconds = race({"fips": ours, "CasADi": theirs}, rounds=3)
     cells = [seconds["fips"], f"{error:.0e}", f"{intervals}x{degree}", seconds["CasADi"], f"{their_error:.0e}"]
-    return [f"{path.stem}, N = {N or 'auto'}", *cells, seconds["fips"] / seconds["CasADi"]]
+    return [f"{path.stem}, N = {N}", *cells, seconds["fips"] / seconds["CasADi"]]
 
 
 def report(folder: Path) -> str:
     (rod := folder / "heated-rod.yaml").write_text(heated_rod())
-    year_truth = solve_with_casadi(Statement(YEAR, None), 17520, 4, 1e-13, False)
+    year_truth = solve_with_casadi(Statement(YEAR, None), 8760, 4, 1e-12, False)
     rod_truth = solve_with_casadi(Statement(rod, None), 12, 9, 1e-11, False)
     rows = [
         compared(YEAR, 8760, 1e-6, year_truth, [(1460, 3), (2190, 3), (2920, 3), (4380, 3), (8760, 2), (8760, 3)]),
-        compared(YEAR, None, 1e-8, year_truth, [(8760, 3), (8760, 4), (17520, 3)]),
         compared(rod, 63, 1e-8, rod_truth, [(2, 9), (4, 7), (3, 9), (4, 9), (6, 9)]),
     ]
     coarse = min(timed(partial(solve_with_fips, YEAR, 876, 1e-6))[0] for _ in range(3))

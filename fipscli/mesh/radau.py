@@ -27,7 +27,7 @@ class Radau:
 
 @cache
 def radau(degree: int) -> Radau:
-    roots = legendre.legroots(np.append(np.zeros(degree - 1), [-1.0, 1.0]))
+    roots = legendre.legroots(np.append(np.zeros(degree - 1), [-1.0, 1.0])).real  # newer NumPy returns complex
     nodes = np.append((roots[:-1] + 1) / 2, 1.0)
     state_to_series = np.linalg.inv(basis(np.append(0.0, nodes), degree + 1))
     rates = basis(nodes, degree + 1, derivative=1) @ state_to_series
