@@ -18,7 +18,7 @@ from fipscli.model.model import Model
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr
 from fipscli.problem.settings import Settings
-from fipscli.search.guess import first_point
+from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
 _OPERATORS = {"+": casadi.plus, "-": casadi.minus, "*": casadi.times, "/": casadi.rdivide}

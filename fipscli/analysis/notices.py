@@ -12,9 +12,9 @@ from fipscli.problem.errors import Notice
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Formula
 from fipscli.problem.problem import TIME, VARIABLE
-from fipscli.search.accuracy import Refined
-from fipscli.search.orbits import has_collapsed
-from fipscli.search.smoothness import chattering_controls, relative_tail
+from fipscli.search.basins.orbits import has_collapsed
+from fipscli.search.local.smoothness import chattering_controls, relative_tail
+from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 
 

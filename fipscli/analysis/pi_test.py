@@ -9,8 +9,8 @@ from fipscli.analysis.report import strict
 from fipscli.analysis.steady_state import best_steady_state
 from fipscli.arrays import Array
 from fipscli.problem.errors import InputError
-from fipscli.search.descent import noise
-from fipscli.search.frequency import FrequencyResponse
+from fipscli.search.local.descent import noise
+from fipscli.search.starts.frequency import FrequencyResponse
 from fipscli.search.task import Task
 
 _DECADES, _PER_DECADE = 4, 100

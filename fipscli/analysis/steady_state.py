@@ -10,10 +10,10 @@ from fipscli.nlp.nlp import NLP
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Residuals, Solution, Status
 from fipscli.problem.errors import InputError
-from fipscli.search.descent import descend, is_better
-from fipscli.search.guess import first_point, random_point
-from fipscli.search.rest import solve_steady
-from fipscli.search.saddles import is_convex, leave_saddles
+from fipscli.search.basins.saddles import is_convex, leave_saddles
+from fipscli.search.local.descent import descend, is_better
+from fipscli.search.starts.guess import first_point, random_point
+from fipscli.search.starts.rest import solve_steady
 from fipscli.search.task import Task
 
 _RANDOM_STARTS = 2

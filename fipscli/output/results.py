@@ -22,8 +22,8 @@ from fipscli.output.markdown import report_as_markdown
 from fipscli.output.schedule import schedule_csv
 from fipscli.problem.errors import InputError
 from fipscli.problem.problem import Problem
-from fipscli.search.guess import defined_near, first_point
 from fipscli.search.optima import Restart
+from fipscli.search.starts.guess import defined_near, first_point
 from fipscli.search.task import Task
 
 RESULT_FILES = (

@@ -9,12 +9,12 @@ from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.landmarks import fitted_to
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.accuracy import Refined, more_accurate
 from fipscli.search.arcs.limits import Limits
 from fipscli.search.arcs.plan import solve_on_arcs
-from fipscli.search.explore import explore
-from fipscli.search.guess import first_point
-from fipscli.search.refine import refine_grid
+from fipscli.search.basins.explore import explore
+from fipscli.search.refinement.accuracy import Refined, more_accurate
+from fipscli.search.refinement.refine import refine_grid
+from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
 _MOST_NODES_FROM_ARCS = 127  # on the Fourier grid that a result on arcs starts; its own count says little

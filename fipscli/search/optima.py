@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from fipscli.arrays import Array, largest
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.accuracy import Refined
-from fipscli.search.descent import is_better, noise
-from fipscli.search.explore import explore_randomly
+from fipscli.search.basins.explore import explore_randomly
+from fipscli.search.basins.orbits import has_collapsed
+from fipscli.search.local.descent import is_better, noise
 from fipscli.search.meshes import first_mesh, on_allowed_mesh, predict, refine
-from fipscli.search.orbits import has_collapsed
+from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 
 _MOST_REFINED = 4

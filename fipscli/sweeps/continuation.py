@@ -21,12 +21,12 @@ from fipscli.nlp.solution import Solution
 from fipscli.output.results import restart_from
 from fipscli.problem.errors import InputError
 from fipscli.problem.validation import check_values
-from fipscli.search.accuracy import Refined, judged
-from fipscli.search.descent import descend
+from fipscli.search.basins.orbits import has_collapsed
+from fipscli.search.local.descent import descend
+from fipscli.search.local.smoothness import causes_of_roughness, relative_tail
 from fipscli.search.optima import Optimum, Restart, find_optima
-from fipscli.search.orbits import has_collapsed
-from fipscli.search.refine import SADDLE_TEST_ORDER
-from fipscli.search.smoothness import causes_of_roughness, relative_tail
+from fipscli.search.refinement.accuracy import Refined, judged
+from fipscli.search.refinement.refine import SADDLE_TEST_ORDER
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
 from fipscli.sweeps.job import Chain, Job

@@ -10,10 +10,10 @@ import fipscli
 from fipscli.analysis import checks
 from fipscli.mesh.even import even_mesh
 from fipscli.pipeline import numerics, report_on
-from fipscli.search.accuracy import Refined
-from fipscli.search.descent import descend
-from fipscli.search.guess import first_point
+from fipscli.search.local.descent import descend
 from fipscli.search.optima import Optimum
+from fipscli.search.refinement.accuracy import Refined
+from fipscli.search.starts.guess import first_point
 from tests.known_problems import SMOOTH, STATIC, TRACKED, TRACKING
 from tests.support import GALLERY, OSCILLATOR, codes, read, read_columns, solve, solve_example, task_for
 

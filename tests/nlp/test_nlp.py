@@ -11,7 +11,7 @@ from fipscli.mesh.even import even_mesh
 from fipscli.nlp.nlp import NLP, Anchor, Rounding
 from fipscli.nlp.penalty import Preference
 from fipscli.nlp.scaling import scale_functions
-from fipscli.search.guess import first_point
+from fipscli.search.starts.guess import first_point
 from fipscli.solvers import kkt_null_space, kkt_sparse
 from fipscli.solvers.kkt_dense import DenseKKT
 from fipscli.solvers.kkt_krylov import KrylovKKT

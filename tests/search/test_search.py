@@ -128,7 +128,7 @@ def test_the_time_limit_ends_a_solve():
 
 
 def test_auto_falls_back_on_another_solver(monkeypatch):
-    from fipscli.search import descent
+    from fipscli.search.local import descent
     from fipscli.solvers.interface import Attempt, Stop
 
     newton = descent.solve_newton

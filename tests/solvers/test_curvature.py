@@ -4,7 +4,7 @@ import pytest
 import fipscli
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.point import Point
-from fipscli.search.descent import descend
+from fipscli.search.local.descent import descend
 from fipscli.solvers.curvature import Curvature
 from tests.support import OSCILLATOR, task_for
 

@@ -12,14 +12,14 @@ from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.accuracy import Refined, floors, quantities
 from fipscli.search.arcs.remesh import Plan, next_start
 from fipscli.search.arcs.review import Review
 from fipscli.search.arcs.sides import NO_SIDES, Sides
 from fipscli.search.arcs.steadiest import steadiest
-from fipscli.search.descent import NEAR_BARRIER, cost_of_rounding, descend, request_for
-from fipscli.search.guess import defined_near
-from fipscli.search.orbits import close_orbit
+from fipscli.search.basins.orbits import close_orbit
+from fipscli.search.local.descent import NEAR_BARRIER, cost_of_rounding, descend, request_for
+from fipscli.search.refinement.accuracy import Refined, floors, quantities
+from fipscli.search.starts.guess import defined_near
 from fipscli.search.task import Task
 
 _MOST_ROUNDS = 24

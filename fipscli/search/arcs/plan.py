@@ -8,11 +8,11 @@ from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
-from fipscli.search.accuracy import Refined, more_accurate, quantities
 from fipscli.search.arcs.correct import correct, solve_near
 from fipscli.search.arcs.sharpen import sharpened
-from fipscli.search.orbits import NEARLY_CONSISTENT
-from fipscli.search.smoothness import causes_of_roughness, switches_met
+from fipscli.search.basins.orbits import NEARLY_CONSISTENT
+from fipscli.search.local.smoothness import causes_of_roughness, switches_met
+from fipscli.search.refinement.accuracy import Refined, more_accurate, quantities
 from fipscli.search.task import Task
 
 # The widths over which jumps are rounded in turn, and the tolerance at which each shows its sides.

@@ -7,11 +7,11 @@ import numpy as np
 from fipscli.arrays import Array, Indices, Mask
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.solution import Solution
-from fipscli.search.anchor import can_shift
 from fipscli.search.arcs.limits import Limits
 from fipscli.search.arcs.pattern import Junction, Pattern
 from fipscli.search.arcs.sides import Sides
 from fipscli.search.arcs.steadiest import flat_controls
+from fipscli.search.local.anchor import can_shift
 from fipscli.search.task import Task
 
 _MOST_PARTS, UNCLEAR_PARTS = 4, 3  # into which an interval is divided in one round

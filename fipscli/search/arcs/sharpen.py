@@ -11,10 +11,10 @@ from fipscli.model.lowering import Lift
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
-from fipscli.search.anchor import can_shift
 from fipscli.search.arcs.remesh import merged_breaks, with_holds
 from fipscli.search.arcs.sides import Sides
-from fipscli.search.rounding import survey
+from fipscli.search.local.anchor import can_shift
+from fipscli.search.local.rounding import survey
 from fipscli.search.task import Task
 
 _JUMP_BAND = 8  # widths of a rounded jump, within which it still acts: tanh(8) = 1 - 2e-7

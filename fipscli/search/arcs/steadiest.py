@@ -12,7 +12,7 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.nlp.nlp import NLP
 from fipscli.nlp.solution import Residuals, Solution
-from fipscli.search.descent import noise, request_for
+from fipscli.search.local.descent import noise, request_for
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import flat_part
 from fipscli.solvers.newton import solve_newton

@@ -8,11 +8,11 @@ import numpy as np
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.anchor import with_peak_at_start
-from fipscli.search.descent import descend, is_at_rest, is_better
-from fipscli.search.guess import defined_near, random_point
-from fipscli.search.simulated import simulated_point
-from fipscli.search.smoothness import is_suspect
+from fipscli.search.local.anchor import with_peak_at_start
+from fipscli.search.local.descent import descend, is_at_rest, is_better
+from fipscli.search.local.smoothness import is_suspect
+from fipscli.search.starts.guess import defined_near, random_point
+from fipscli.search.starts.simulated import simulated_point
 from fipscli.search.task import Task
 
 _RANDOM_STARTS = 4

@@ -10,10 +10,10 @@ from fipscli.mesh.even import even_mesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
-from fipscli.search.anchor import with_peak_at_start
-from fipscli.search.descent import descend
-from fipscli.search.frequency import NEGATIVE, FrequencyResponse
-from fipscli.search.guess import defined_near
+from fipscli.search.local.anchor import with_peak_at_start
+from fipscli.search.local.descent import descend
+from fipscli.search.starts.frequency import NEGATIVE, FrequencyResponse
+from fipscli.search.starts.guess import defined_near
 from fipscli.search.task import Task
 
 _MOST_CYCLES, _NODES_PER_CYCLE, _MOST_CANDIDATES = 24, 10, 3

@@ -9,15 +9,15 @@ from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.anchor import with_peak_at_start
-from fipscli.search.angles import turned_starts
-from fipscli.search.descent import NEAR_BARRIER, descend, is_at_rest, is_better
-from fipscli.search.guess import defined_near, first_point, random_point
-from fipscli.search.orbits import find_orbit
-from fipscli.search.rest import cycle_starts, solve_steady
-from fipscli.search.saddles import is_convex, leave_saddles
-from fipscli.search.simulated import simulated_point
-from fipscli.search.smoothness import is_suspect
+from fipscli.search.basins.orbits import find_orbit
+from fipscli.search.basins.saddles import is_convex, leave_saddles
+from fipscli.search.local.anchor import with_peak_at_start
+from fipscli.search.local.descent import NEAR_BARRIER, descend, is_at_rest, is_better
+from fipscli.search.local.smoothness import is_suspect
+from fipscli.search.starts.angles import turned_starts
+from fipscli.search.starts.guess import defined_near, first_point, random_point
+from fipscli.search.starts.rest import cycle_starts, solve_steady
+from fipscli.search.starts.simulated import simulated_point
 from fipscli.search.task import Task
 from fipscli.solvers.interface import Request
 from fipscli.solvers.kkt import choose_kkt

@@ -6,8 +6,8 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.nlp.solution import Solution
-from fipscli.search.descent import cost_of_rounding, noise
-from fipscli.search.smoothness import causes_of_roughness, relative_tail, switches_met, whole_tail
+from fipscli.search.local.descent import cost_of_rounding, noise
+from fipscli.search.local.smoothness import causes_of_roughness, relative_tail, switches_met, whole_tail
 from fipscli.search.task import Task
 
 _EXACT_TAIL = 1e-11

@@ -4,8 +4,8 @@ import numpy as np
 
 from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.descent import NEAR_BARRIER, descend, is_better
-from fipscli.search.guess import defined_near
+from fipscli.search.local.descent import NEAR_BARRIER, descend, is_better
+from fipscli.search.starts.guess import defined_near
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
 

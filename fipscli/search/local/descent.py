@@ -15,8 +15,8 @@ from fipscli.nlp.point import Point
 from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
 from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, Residuals, Solution, Status
 from fipscli.problem.errors import InputError
-from fipscli.search.anchor import anchor_for
-from fipscli.search.rounding import rounding_at, widest
+from fipscli.search.local.anchor import anchor_for
+from fipscli.search.local.rounding import rounding_at, widest
 from fipscli.search.task import Task
 from fipscli.solvers.interface import Attempt, Request, Stop
 from fipscli.solvers.kkt import choose_kkt

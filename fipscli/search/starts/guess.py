@@ -10,7 +10,7 @@ from fipscli.nlp.point import Point
 from fipscli.problem.errors import InputError
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Formula
-from fipscli.search.rounding import widest
+from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
 _MOVES = 60

@@ -10,7 +10,7 @@ from fipscli.mesh.even import even_mesh
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.nlp import Anchor
 from fipscli.nlp.point import Point
-from fipscli.search.rounding import widest
+from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
 _MOVING = 1e-4

@@ -8,7 +8,7 @@ from fipscli.model.lowering import Switch
 from fipscli.nlp.solution import Solution
 from fipscli.problem.expression import Expr
 from fipscli.problem.problem import JUMP, KINK, TIME
-from fipscli.search.anchor import ramp_matters
+from fipscli.search.local.anchor import ramp_matters
 from fipscli.search.task import Task
 
 _ENDS_AND_BETWEEN = np.linspace(0, 1, 62)

@@ -7,8 +7,8 @@ import numpy as np
 
 from fipscli.arrays import largest
 from fipscli.nlp.point import Point
-from fipscli.search.guess import defined_near
-from fipscli.search.rounding import widest
+from fipscli.search.local.rounding import widest
+from fipscli.search.starts.guess import defined_near
 from fipscli.search.task import Task
 
 _MOST_ANGLES, _LARGEST_ORDER = 3, 700

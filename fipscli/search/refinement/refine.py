@@ -8,12 +8,12 @@ from fipscli.arrays import Array, largest
 from fipscli.fourier.spectrum import fast_odd_size
 from fipscli.mesh.even import even_mesh
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.accuracy import Refined, assess, is_exact, judged, quantities
-from fipscli.search.calming import calmed
-from fipscli.search.descent import NEAR_BARRIER, descend
-from fipscli.search.guess import defined_near, first_point
-from fipscli.search.saddles import leave_saddles
-from fipscli.search.smoothness import relative_tail
+from fipscli.search.basins.saddles import leave_saddles
+from fipscli.search.local.descent import NEAR_BARRIER, descend
+from fipscli.search.local.smoothness import relative_tail
+from fipscli.search.refinement.accuracy import Refined, assess, is_exact, judged, quantities
+from fipscli.search.refinement.calming import calmed
+from fipscli.search.starts.guess import defined_near, first_point
 from fipscli.search.task import Task
 
 _SMOOTH_MAX_N, _SMOOTH_ORDER = 4400, 40_000

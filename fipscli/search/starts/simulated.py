@@ -9,7 +9,7 @@ from fipscli.fourier.interpolation import nodes
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.point import Point
-from fipscli.search.rounding import widest
+from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
 _PERIODS, _MOST_EVALUATIONS, _SAMPLES = 12, 20_000, 400

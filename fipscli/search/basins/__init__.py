@@ -1,0 +1,1 @@
+"""The search among starts for the best basin, on a coarse mesh."""

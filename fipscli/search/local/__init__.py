@@ -1,0 +1,1 @@
+"""One local solve on one mesh, and what can be said of its result."""

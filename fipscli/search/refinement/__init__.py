@@ -1,0 +1,1 @@
+"""From a coarse Fourier grid to one that meets the tolerance."""
