@@ -12,7 +12,7 @@ from fipscli.problem.errors import Notice
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Formula
 from fipscli.problem.problem import TIME, VARIABLE
-from fipscli.search.basins.orbits import has_collapsed
+from fipscli.search.basins.orbits import has_collapsed, has_left_guess
 from fipscli.search.local.smoothness import chattering_controls, relative_tail
 from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
@@ -30,6 +30,9 @@ def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator
     if has_collapsed(task, refined.solution):
         message = "The guess moves, but the answer is a point: an equilibrium. No cycle of this period was found"
         yield Notice("collapsed", message + "; try a free period, or another guess.")
+    if has_left_guess(task, refined.solution):
+        message = f"The period, {refined.solution.period:.6g}, is far from the guess, so this may be another orbit"
+        yield Notice("left_guess", message + ". Give a closer guess, or a min and a max for the period.")
     index, point = task.model.period_index, refined.solution.point
     if index is not None and point.scalars[index] < 2e-3 * task.expected[task.model.variable_count + index]:
         yield Notice("period_vanishes", "The free period shrinks towards 0: faster is always better. Give it a min.")

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from fipscli import __version__
+from fipscli.analysis import NotChecked
 from fipscli.analysis.checks import Findings
 from fipscli.analysis.defects import adfe, periodicity_gaps
+from fipscli.analysis.floquet import floquet
 from fipscli.analysis.schedule import Schedule, schedule_of
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
@@ -23,6 +25,7 @@ from fipscli.search.optima import Optimum
 from fipscli.search.task import Task
 
 FORMAT = 1
+_PROBES_PER_NODE = 8  # which finds an amplitude to three digits or more
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Report:
     costates: dict[str, Array] | None
     has_check_warnings: bool
     schedule: Schedule | None
+    others: tuple[Trajectory, ...]  # of the further optima
 
 
 def build_report(
@@ -87,7 +91,8 @@ def build_report(
         "seconds": seconds,
     }
     published = strict(fields) | {"provenance": _provenance(problem, task.settings)}
-    return Report(published, trajectory, defects, found.costates, bool(found.notices), schedule)
+    others = tuple(Trajectory(o.refined.solution, is_smooth=not o.refined.roughness) for o in optima[1:])
+    return Report(published, trajectory, defects, found.costates, bool(found.notices), schedule, others)
 
 
 def without_solution(problem: Problem, settings: Settings, status: str, message: str) -> dict[str, Any]:
@@ -123,7 +128,18 @@ def _provenance(problem: Problem, settings: Settings) -> dict[str, Any]:
 def _optimum(task: Task, optimum: Optimum) -> dict[str, Any]:
     solution = optimum.refined.solution
     objective = task.problem.sense * solution.cost if task.model.has_objective else None
-    return {"objective": objective, "period": solution.period, "N": solution.N, "starts": optimum.starts}
+    trajectory = Trajectory(solution, is_smooth=not optimum.refined.roughness)
+    found = {"objective": objective, "period": solution.period, "N": solution.N, "starts": optimum.starts}
+    if task.settings.starts == 1:
+        return found
+    fractions = solution.mesh.between(_PROBES_PER_NODE)
+    amplitudes = np.ptp(trajectory.variables(fractions) - solution.point.ramps(fractions), axis=1) / 2
+    try:
+        is_stable = floquet(trajectory).is_stable
+    except NotChecked:
+        is_stable = None
+    names = (state.name for state in task.problem.states)
+    return found | {"amplitude": dict(zip(names, amplitudes, strict=False)), "stable": is_stable}
 
 
 def strict(value: Any) -> Any:

@@ -5,6 +5,7 @@ blamed for its instability. All of them are integrated side by side as one syste
 """
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -17,17 +18,23 @@ from fipscli.mesh.arcs import NUDGE
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS, _NODES_PER_SEGMENT = 8, 4000, 8
 _MOST_EVALUATIONS = 20_000
-_STIFF_BEYOND = 100  # decay per segment
+_STIFF_BEYOND = 100  # decay or growth per segment
+_STIFF_TOLERANCE, _EXPLOSIVE_TOLERANCE = 1e-7, 1e-5  # tighter ones would force steps as short as the fast mode
+_FIRST_STIFF_STEP = 0.02  # of a segment; the start is on the slow motion, so there is no transient to resolve
+_EXPLODED = 0.1  # a miss of this share of a state may be the explosion itself, and is no evidence
 
 
 def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
     """The largest miss at the middle or end of a segment, relative to the size of its state."""
     from scipy.integrate import solve_ivp
+    from scipy.sparse import bsr_array
 
     mesh, states = trajectory.point.mesh, len(trajectory.problem.states)
     sizes = trajectory.sizes[:states, None]
     rates = np.linalg.eigvals(np.nan_to_num(state_jacobians(trajectory, nodes(min(mesh.N, 64)) + NUDGE))).real
-    wanted = max(0 if mesh.is_local else mesh.N / _NODES_PER_SEGMENT, rates.max())
+    # No number of segments could contain the fastest growth. Long implicit steps damp it, as they do fast decay.
+    is_explosive = rates.max() > _MOST_SEGMENTS
+    wanted = max(0 if mesh.is_local else mesh.N / _NODES_PER_SEGMENT, rates[rates <= _MOST_SEGMENTS].max(initial=0))
     ends = mesh.segments(int(np.clip(wanted, _FEWEST_SEGMENTS, _MOST_SEGMENTS)))
     lengths, count, evaluations = np.diff(ends), ends.size - 1, 0
     table = None if mesh.is_local else _Controls(trajectory, count)
@@ -50,14 +57,23 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
     def expected(progress: float) -> Array:
         return (trajectory.variables(reached(progress))[:states] / sizes).T.ravel()
 
+    def jacobian(progress: float, _: Array) -> Any:
+        blocks = np.nan_to_num(state_jacobians(trajectory, reached(progress))) * lengths[:, None, None]
+        return bsr_array((blocks, np.arange(count), np.arange(count + 1))).tocsc()
+
+    method: dict[str, Any] = {"method": "DOP853" if is_smooth else "RK23"}
     tolerance = 1e-9 if is_smooth else 1e-5
-    stiff = {"method": "LSODA", "lband": states - 1, "uband": states - 1}
-    method = stiff if -rates.min() * lengths.max() > _STIFF_BEYOND else {"method": "DOP853" if is_smooth else "RK23"}
+    if np.abs(rates).max() * lengths.max() > _STIFF_BEYOND:
+        tolerance = max(tolerance, _EXPLOSIVE_TOLERANCE if is_explosive else _STIFF_TOLERANCE)
+        method = {"method": "Radau", "jac": jacobian, "first_step": _FIRST_STIFF_STEP}
     with warnings.catch_warnings(action="ignore"):
         run = solve_ivp(derivative, (0, 1), expected(0), t_eval=(0.5, 1), rtol=tolerance, atol=tolerance, **method)
     if not run.success:
         raise NotChecked(f"the integrator gave up: {run.message}")
-    return max(largest(found - expected(progress)) for progress, found in zip(run.t, run.y.T, strict=True))
+    miss = max(largest(found - expected(progress)) for progress, found in zip(run.t, run.y.T, strict=True))
+    if is_explosive and not miss < _EXPLODED:
+        raise NotChecked("a disturbance grows too fast for the integrator")
+    return miss
 
 
 def _rates(trajectory: Trajectory, fractions: Array, variables: Array) -> Array:

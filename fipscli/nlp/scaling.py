@@ -62,6 +62,9 @@ def scale_functions(grid: Grid, point: Point, sizes: Array, widths: Array) -> Sc
         # Slopes mislead where they vanish, as that of u^2 at 0, and where they are endless, as that of sqrt(u).
         changes = np.where((reach > 0) & ((changes == 0) | (changes > _STEEPEST * reach)), reach, changes)
         changes = np.where(changes > 0, changes, typical(values))
+        # Or nearly vanish, as that of a friction circle at its centre, whose slack is then the better measure.
+        slacks = np.minimum(reach, typical(values)) * [False, *(row.is_inequality for row in model.rows)]
+        changes = np.where(slacks > _STEEPEST * changes, slacks, changes)
     states = slice(1, 1 + model.state_count)
     changes[states] = np.maximum(changes[states], 2 * np.pi * sizes[: model.state_count])
     changes[changes == 0] = 1.0

@@ -60,5 +60,7 @@ def report_as_markdown(report: Report) -> str:
         parts += ["## Path multipliers in costates.csv", markdown_table(("column", "belongs to"), rows)] if rows else []
     if len(fields["optima"]) > 1:
         keys = ("objective", "period", "N", "starts")
-        parts += ["## Distinct optima", markdown_table(keys, ([o[key] for key in keys] for o in fields["optima"]))]
+        state = problem.states[0].name
+        optima = ([*(o[key] for key in keys), o["amplitude"][state], o["stable"]] for o in fields["optima"])
+        parts += ["## Distinct optima", markdown_table((*keys, f"amplitude of {state}", "stable"), optima)]
     return "\n\n".join(parts) + "\n"

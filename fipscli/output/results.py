@@ -2,7 +2,7 @@
 
 import csv
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import fields, replace
 from pathlib import Path
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fipscli.analysis.report import FORMAT, Report
+from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh
@@ -27,8 +28,8 @@ from fipscli.search.starts.guess import defined_near, first_point
 from fipscli.search.task import Task
 
 RESULT_FILES = (
-    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "schedule.csv", "multipliers.json", "mesh.json"),
-    *("solution.png", "adfe.png", "report.md", "report.json"),
+    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "schedule.csv", "optima.csv"),
+    *("multipliers.json", "mesh.json", "solution.png", "adfe.png", "report.md", "report.json"),
 )
 _RESTART_FIELDS = (
     *("status", "objective", "objective_error", "period", "parameters"),
@@ -37,7 +38,20 @@ _RESTART_FIELDS = (
 
 
 def trajectory_csv(sample: Callable[[Array], dict[str, Array]], report: dict[str, Any], samples: int | None) -> str:
-    return columns_as_csv(sample(np.linspace(0, report["period"], samples or max(201, 2 * report["N"] + 1))))
+    return columns_as_csv(sample(_even_times(report["period"], report["N"], samples)))
+
+
+def _optima_csv(trajectories: Sequence[Trajectory], samples: int | None) -> str:
+    """One trajectory below the other, numbered from 1 in the first column."""
+    parts = [each.sample(_even_times(each.period, each.point.N, samples)) for each in trajectories]
+    numbers = np.repeat(np.arange(len(parts)) + 1, [part["t"].size for part in parts])
+    return columns_as_csv(
+        {"optimum #": numbers} | {name: np.concatenate([p[name] for p in parts]) for name in parts[0]}
+    )
+
+
+def _even_times(period: float, N: int, samples: int | None) -> Array:
+    return np.linspace(0, period, samples or max(201, 2 * N + 1))
 
 
 @np.errstate(all="ignore")
@@ -52,6 +66,8 @@ def result_files(report: Report, samples: int | None, plot: bool) -> dict[str, b
         "report.md": report_as_markdown(report),
         "report.json": as_json(report.fields, indent=2),
     }
+    if report.others:
+        texts["optima.csv"] = _optima_csv((trajectory, *report.others), samples)
     if report.costates:
         texts["costates.csv"] = columns_as_csv(report.costates)
     if report.schedule:

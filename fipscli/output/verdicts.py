@@ -59,8 +59,15 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
     if fields["steady_state"]:
         yield "cycling", _cycling(fields)
     if len(fields["optima"]) > 1:
-        key = "period" if fields["objective"] is None else "objective"
-        yield "optima", ", ".join(f"{o[key]:.9g} ({o['starts']} of the starts)" for o in fields["optima"][:6])
+        for index, optimum in enumerate(fields["optima"][:6]):
+            yield "" if index else "optima", _optimum(optimum)
+
+
+def _optimum(optimum: Fields) -> str:
+    head = f"period {optimum['period']:.9g}" if optimum["objective"] is None else f"{optimum['objective']:.9g}"
+    name, amplitude = next(iter(optimum["amplitude"].items()))
+    stability = {True: ", stable", False: ", not stable", None: ""}[optimum["stable"]]
+    return f"{head}, {name} swings by +/- {amplitude:.3g}{stability} ({optimum['starts']} of the starts)"
 
 
 def verdict_sentences(fields: Fields) -> Iterator[tuple[str, str]]:

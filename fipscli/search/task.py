@@ -7,6 +7,7 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -48,7 +49,7 @@ class Task:
         self.iterations: Counter[str] = Counter()
         self.calmed: tuple[int, ...] = ()  # the controls in which zigzag is penalised
         self.faster_is_better = False  # the more cycles in a period, the lower the cost
-        self._blur = 0.0
+        self._blur, self._strength = 0.0, 1.0
         self._grids: dict[Mesh, Grid] = {}
 
     @property
@@ -60,6 +61,8 @@ class Task:
             if len(self._grids) >= _KEPT_GRIDS:
                 del self._grids[next(iter(self._grids))]
             self._grids[mesh] = grid = Grid(self.problem, self.model, mesh)
+            if self._strength < 1:
+                grid.givens = [g + (1 - self._strength) * (mesh.mean(g) - g) if np.ndim(g) else g for g in grid.givens]
             if (index := self.model.period_index) is not None and not grid.scalar_lower[index] > 0:
                 # As T falls to 0 any constant state becomes periodic.
                 grid.scalar_lower[index] = (
@@ -71,6 +74,12 @@ class Task:
         """This solve with another model of its problem. The deadline and the count of iterations are shared."""
         other = copy(self)
         other.model, other.expected, other._grids = model, expected, {}
+        return other
+
+    def weakened(self, strength: float, tolerance: float) -> Task:
+        """This solve with the forcing's departure from its mean times `strength`."""
+        other = self.for_model(self.model, self.expected)
+        other._strength, other.settings = strength, replace(self.settings, tol=tolerance)
         return other
 
     def blurred(self, blur: float) -> Task:

@@ -1,14 +1,16 @@
 """The search on a coarse grid for the best basin."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from fipscli.mesh.mesh import Mesh
-from fipscli.nlp.nlp import Iterate
+from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.basins.continuation import by_continuation
 from fipscli.search.basins.orbits import find_orbit
 from fipscli.search.basins.saddles import is_convex, leave_saddles
 from fipscli.search.local.anchor import with_peak_at_start
@@ -17,6 +19,7 @@ from fipscli.search.local.smoothness import is_suspect
 from fipscli.search.starts.angles import turned_starts
 from fipscli.search.starts.guess import defined_near, first_point, random_point
 from fipscli.search.starts.rest import cycle_starts, solve_steady
+from fipscli.search.starts.showing import on_a_mesh_that_shows
 from fipscli.search.starts.simulated import simulated_point
 from fipscli.search.task import Task
 from fipscli.solvers.interface import Request
@@ -25,6 +28,8 @@ from fipscli.solvers.restoration import restore
 
 _KICKS, _RANDOM_RESCUES, _MOST_GAPS = 2, 3, 4
 _FALLBACK_UNKNOWNS = 300
+
+_Way = Callable[[Task, Point], Solution | None]
 
 
 def explore(task: Task, mesh: Mesh, initial: Point | None = None, persist: bool = True) -> Solution:
@@ -141,12 +146,24 @@ def _persist(task: Task, start: Point, failed: Solution) -> Solution:
     return best
 
 
-def _other_attempts(task: Task, start: Point, failed: Solution) -> Iterator[Solution]:
-    nlp = failed.nlp
+def _from_feasible(nlp: NLP, task: Task, start: Point) -> Solution:
     feasible = restore(nlp, choose_kkt(nlp), nlp.pack(start).z, Request(deadline=task.deadline), target=1e-6)
-    yield descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=10 * NEAR_BARRIER)
-    if simulated := simulated_point(task, start):
-        yield descend(task, defined_near(task, simulated.on(start.mesh, is_smooth=False)), barrier=10 * NEAR_BARRIER)
+    return descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=10 * NEAR_BARRIER)
+
+
+def _from_simulated(task: Task, start: Point) -> Solution | None:
+    if (simulated := simulated_point(task, start)) is None:
+        return None
+    shown = defined_near(task, on_a_mesh_that_shows(task, simulated, start.mesh))
+    return descend(task, shown, barrier=10 * NEAR_BARRIER)
+
+
+def _other_attempts(task: Task, start: Point, failed: Solution) -> Iterator[Solution]:
+    # Where nothing is left to choose, the dynamics know the answer best.
+    ways: tuple[_Way, ...] = (by_continuation, partial(_from_feasible, failed.nlp), _from_simulated)
+    for way in ways if task.model.structure.has_freedom else ways[::-1]:
+        if (solution := way(task, start)) is not None:
+            yield solution
     random = np.random.default_rng(task.settings.seed)
     for _ in range(_RANDOM_RESCUES):
         yield descend(task, random_point(task, start, random, cycles=1))

@@ -26,6 +26,7 @@ from fipscli.solvers.registry import find_solver
 
 NEAR_BARRIER = 1e-4
 _RESCALINGS, _RUNAWAY = 5, 1e12
+_DRIFTED = 1e3  # times both its expected size and its swing, which no state has for a reason but its dynamics
 _DENSE_SOLVER_UNKNOWNS = 320  # beyond this, the other solvers leave a finer grid to Newton steps
 _LARGEST_DENSE_ORDER = 4000
 _FINISHING_STEPS = 150
@@ -65,11 +66,27 @@ def descend(
             is_true_minimum = solution.is_solved and (
                 runaway is None or solution.cost <= runaway.cost + noise(solution)
             )
+            if solution.is_solved and _closes_at_infinity(task, solution):
+                return replace(solution, status=Status.NOT_CONVERGED, cause="it closes only as a state runs away")
             return solution if is_true_minimum else runaway or solution
     if runaway or (solution.residuals.violation < 1e-6 and (scaling.unknowns > _RUNAWAY * task.expected).any()):
         return runaway or replace(solution, status=Status.UNBOUNDED)
     cause = "the answer keeps changing in size, as if no best one exists"
     return replace(solution, status=Status.NOT_CONVERGED, cause=cause)
+
+
+def _closes_at_infinity(task: Task, solution: Solution) -> bool:
+    """Whether an orbit has drifted far off, to where moving as far again would close it just as well."""
+    point, states = solution.point, task.model.state_count
+    means = point.mesh.mean(point.variables[:states])
+    has_drifted = np.abs(means) > _DRIFTED * np.maximum(
+        task.expected[:states], np.ptp(point.variables[:states], axis=1)
+    )
+    if task.model.has_objective or not has_drifted.any():
+        return False
+    further = point.variables.copy()
+    further[:states] += (means * has_drifted)[:, None]
+    return Residuals.at(solution.nlp, Iterate(solution.nlp.pack(replace(point, variables=further)).z)).are_small
 
 
 def _solver_for(task: Task, start: Point, name: str) -> str:
@@ -104,7 +121,7 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     request = request_for(task, nlp.mesh, barrier)
     request = replace(request, iterations=_STEPS_FOR_TIMES) if nlp.motion else request
     attempt = Attempt(first, Stop.CONVERGED, 0)
-    if name != "newton":
+    if name != "newton" and (nlp.lower < nlp.upper).any():
         near = request if first.y is None else replace(request, barrier=1e-6)
         attempt = find_solver(name)(nlp.rounded_for(_OTHERS_BARRIER), first, near)
         task.iterations[name] += attempt.iterations

@@ -1,75 +1,91 @@
 """Starting points from integrating the dynamics until they settle, which suits stiff systems and limit cycles."""
 
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from fipscli.arrays import Array
-from fipscli.fourier.interpolation import nodes
+from fipscli.arrays import Array, largest
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.point import Point
 from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
-_PERIODS, _MOST_EVALUATIONS, _SAMPLES = 12, 20_000, 400
+_PERIODS, _MOST_STEPS = 12, 15_000  # the second takes about a second, and holds several periods of a stiff cycle
+_SAMPLES = 2000  # of the forcing and the controls in a period, joined by straight lines
+_RTOL, _ATOL = 1e-5, 1e-7  # a start needs the shape of the cycle, not its digits
+_OFF_EQUILIBRIUM, _ESCAPED = 1e-2, 1e9  # in expected sizes, which a spike may exceed by several decades
 _DEGREE, _FEWEST_INTERVALS = 4, 50  # of the mesh that holds the simulated cycle
-
-
-class _GaveUp(Exception):
-    pass
 
 
 def simulated_point(task: Task, start: Point, backwards: bool = False) -> Point | None:
     """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract."""
-    from scipy.integrate import solve_ivp
-
-    model, states, grid = task.model, task.model.state_count, task.grid(start.mesh)
-    sizes, widths = task.expected[:states], widest(grid, start, task.expected) / 10
-    fine = Samples(task.problem, model, nodes(_SAMPLES))
-    controls = start.mesh.interpolate_linearly(start.variables[states:], fine.fractions)
-    direction, evaluations = -1.0 if backwards else 1.0, 0
-
-    def rates(fraction: float, x: Array) -> Array:
-        nonlocal evaluations
-        evaluations += 1
-        if evaluations > _MOST_EVALUATIONS or task.is_late or not np.abs(x / sizes).max() < 1e6:
-            raise _GaveUp
-        node = int(fraction % 1 * _SAMPLES) % _SAMPLES
-        givens = [given[node] if np.ndim(given) else given for given in fine.givens]
-        at = fine.arguments(np.concatenate([x, controls[:, node]])[:, None], start.scalars, widths)
-        return model.values(at._replace(givens=givens, fractions=fine.fractions[node : node + 1]))[1 : 1 + states, 0]
-
-    first = start.variables[:states, 0] + 1e-2 * sizes  # off an equilibrium
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            span = (0, direction * _PERIODS)
-            run = solve_ivp(rates, span, first, "LSODA", dense_output=True, rtol=1e-5, atol=1e-7 * sizes)
-    except (_GaveUp, ValueError):
+    states, sizes = task.model.state_count, task.expected[: task.model.state_count]
+    first = start.variables[:states, 0] + _OFF_EQUILIBRIUM * sizes
+    path = _integrated(task, _rates(task, start), first, -_PERIODS if backwards else _PERIODS)
+    if path is None:
         return None
-    if not run.success:
-        return None
-    length, scalars = 1.0, start.scalars.copy()
-    if model.period_index is not None and not start.advance.any():
-        fractions = direction * np.linspace(_PERIODS / 3, _PERIODS, 20 * _SAMPLES)
-        length = _return_time(run.sol(fractions) / sizes[:, None]) * abs(fractions[1] - fractions[0]) or 1.0
-        scalars[model.period_index] *= length
-    begin = -_PERIODS if backwards else _PERIODS - length
+    periods, length, scalars = int(abs(path.ts[-1])), 1.0, start.scalars.copy()
+    if task.model.period_index is not None and not start.advance.any():
+        settled = np.sort(path.ts[np.abs(path.ts) > periods / 3])
+        length = min(_return_time(settled, path(settled) / sizes[:, None]), periods) or 1.0
+        scalars[task.model.period_index] *= length
+    begin = -periods if backwards else periods - length
     # Every few steps of the integrator make an interval, so the mesh is fine wherever the cycle is fast.
-    steps = np.sort((run.t - begin) / length)
+    steps = np.sort((path.ts - begin) / length)
     mesh = ArcMesh.with_breaks(np.zeros(0), _DEGREE, 1 / _FEWEST_INTERVALS).with_edges(
         steps[(steps > 0) & (steps < 1)][::_DEGREE]
     )
     variables = start.on(mesh, is_smooth=False).variables.copy()
-    variables[:states] = run.sol(begin + length * mesh.fractions) - start.advance[:, None] * begin
-    first = run.sol(begin) - start.advance * begin
+    variables[:states] = path(begin + length * mesh.fractions) - start.advance[:, None] * begin
+    first = path(begin) - start.advance * begin
     variables[:states] -= np.outer(variables[:states, -1] - first - start.advance, mesh.fractions)  # so that it closes
     return Point(mesh, variables, scalars, start.advance)
 
 
-def _return_time(path: Array) -> float:
-    """Samples between the last two upward passes of the liveliest state through the middle of its range."""
+def _rates(task: Task, start: Point) -> Callable[[float, Array], Array]:
+    """(s, x) -> T f, with the scalars and controls of `start`."""
+    model, states = task.model, task.model.state_count
+    widths = widest(task.grid(start.mesh), start, task.expected) / 10
+    fine = Samples(task.problem, model, np.linspace(0, 1, _SAMPLES + 1))
+    controls = start.mesh.interpolate_linearly(start.variables[states:], fine.fractions)
+
+    def rates(fraction: float, x: Array) -> Array:
+        place = fraction % 1 * _SAMPLES
+        node = min(int(place), _SAMPLES - 1)
+
+        def now(samples: Any) -> Any:
+            return samples[..., node] + (place - node) * (samples[..., node + 1] - samples[..., node])
+
+        givens = [now(given) if np.ndim(given) else given for given in fine.givens]
+        at = fine.arguments(np.concatenate([x, now(controls)])[:, None], start.scalars, widths)
+        return model.values(at._replace(givens=givens, fractions=np.array([fraction % 1])))[1 : 1 + states, 0]
+
+    return rates
+
+
+def _integrated(task: Task, rates: Callable[[float, Array], Array], first: Array, end: int) -> Any:
+    """SciPy's OdeSolution from s = 0 towards `end`. None if it escapes, or the steps run out within two periods."""
+    from scipy.integrate import LSODA, OdeSolution
+
+    sizes, times, pieces = task.expected[: first.size], [0.0], list[Any]()
+    with warnings.catch_warnings(action="ignore"):
+        solver = LSODA(rates, 0.0, first, end, rtol=_RTOL, atol=_ATOL * sizes)
+        while solver.status == "running" and len(pieces) < _MOST_STEPS and not task.is_late:
+            solver.step()
+            if solver.status == "failed" or solver.t == times[-1] or not largest(solver.y / sizes) < _ESCAPED:
+                return None
+            times.append(solver.t)
+            pieces.append(solver.dense_output())
+    return OdeSolution(times, pieces) if abs(times[-1]) >= 2 else None
+
+
+def _return_time(times: Array, path: Array) -> float:
+    """The time between the last two upward passes of the liveliest state through the middle of its range, or 0."""
     x = path[np.ptp(path, axis=1).argmax()]
     x = x - (x.max() + x.min()) / 2
     passes = np.flatnonzero((x[:-1] < 0) & (x[1:] >= 0))[-2:]
-    return float(np.diff(passes + x[passes] / (x[passes] - x[passes + 1]))[0]) if passes.size == 2 else 0.0
+    crossings = times[passes] + np.diff(times)[passes] * x[passes] / (x[passes] - x[passes + 1])
+    return float(np.diff(crossings)[0]) if passes.size == 2 else 0.0
