@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.even import even_mesh
@@ -12,12 +14,15 @@ from fipscli.nlp.solution import Solution, Status
 from fipscli.search.arcs.limits import Limits
 from fipscli.search.arcs.plan import solve_on_arcs
 from fipscli.search.basins.explore import explore
-from fipscli.search.refinement.accuracy import Refined, more_accurate
+from fipscli.search.refinement.accuracy import Refined, more_accurate, quantities
 from fipscli.search.refinement.refine import refine_grid
 from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
 _MOST_NODES_FROM_ARCS = 127  # on the Fourier grid that a result on arcs starts; its own count says little
+_ROUGH_FOURIER = 1e-4  # the relative error that finer Fourier grids could be expected to reach on a rough solution
+_MEASURING_TOLERANCE = 1e-6  # enough to measure such an error
+_LARGEST_ORDER_TO_MEASURE = 10_000  # beyond it, the measuring would take seconds
 
 
 def first_mesh(task: Task) -> Mesh:
@@ -57,7 +62,8 @@ def predict(task: Task, initial: Point | None) -> Solution:
 
 def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
     if not (task.may_use_arcs and solution.is_solved):
-        return refine_grid(task, solution, known_errors)
+        grid = refine_grid(task, solution, known_errors)
+        return grid if known_errors is not None else _measured_on_arcs(task, grid)
     if solution.mesh.is_local or task.settings.mesh == "arcs":
         return solve_on_arcs(task, solution, known_errors)
     smooth = refine_grid(task, solution, known_errors, while_smooth=not task.faster_is_better)
@@ -70,7 +76,33 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
     arcs = solve_on_arcs(task, smooth.solution)
     if arcs.is_resolved or arcs.solution.status is Status.INFEASIBLE and arcs.solution.nlp.has_linear_rows:
         return arcs
-    return more_accurate(arcs, refine_grid(task, smooth.solution) if smooth.roughness else smooth)
+    is_beyond_fourier = arcs.errors is not None and arcs.errors[0] < _ROUGH_FOURIER * abs(arcs.solution.cost)
+    if smooth.roughness and not is_beyond_fourier:
+        smooth = refine_grid(task, smooth.solution)
+    return more_accurate(arcs, smooth)
+
+
+def _measured_on_arcs(task: Task, grid: Refined) -> Refined:
+    """Fourier grids can agree with each other and all miss a narrow feature, so arcs say how far off they are."""
+    solution, settings = grid.solution, task.settings
+    is_wanted = settings.checks or settings.N is None  # as for the other solves that estimate the error
+    if not (solution.is_solved and is_wanted) or task.is_paper or task.is_late or task.faster_is_better:
+        return grid
+    if grid.errors is None or task.order(solution.N) > _LARGEST_ORDER_TO_MEASURE:
+        return grid
+    if not (grid.roughness or task.landmarks.breaks.size or task.landmarks.peaks.size or _misses_something(task, grid)):
+        return grid
+    arcs = solve_on_arcs(task.on_arcs(_MEASURING_TOLERANCE), solution)
+    if arcs.solution.status is Status.INFEASIBLE and arcs.solution.nlp.has_linear_rows:
+        return arcs  # the grid met the constraints only because its nodes missed part of them
+    if not arcs.solution.is_solved or arcs.errors is None:
+        return grid
+    values = quantities(task, solution)
+    distance = np.abs(values - quantities(task, arcs.solution))
+    is_seen = distance > arcs.errors + grid.errors / 2  # otherwise the grids' own estimate is good enough
+    errors = np.where(is_seen, np.maximum(grid.errors, distance + arcs.errors), grid.errors)
+    is_resolved = grid.is_resolved and not (is_seen & (errors > settings.tol * np.abs(values))).any()
+    return replace(grid, errors=errors, is_resolved=is_resolved)
 
 
 def _first_arcs(task: Task) -> Mesh:

@@ -73,7 +73,9 @@ def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
         return [Optimum(_concluded(task, worst or found[0]), 1)]
     coarse = _merged(task, [Optimum(Refined(solution), 1) for solution in solved])
     refined = [Optimum(refine(task, optimum.refined.solution), optimum.starts) for optimum in coarse[:_MOST_REFINED]]
-    kept = sorted((o for o in refined if o.refined.solution.is_solved), key=lambda o: o.refined.solution.cost)
+    # A cost without an error, as when time ran out, may be a gain of the coarse mesh alone.
+    kept = [optimum for optimum in refined if optimum.refined.solution.is_solved]
+    kept.sort(key=lambda optimum: (optimum.refined.errors is None, optimum.refined.solution.cost))
     return _merged(task, kept + coarse[_MOST_REFINED:]) if kept else refined[:1]
 
 

@@ -76,6 +76,13 @@ class Task:
         other.model, other.expected, other._grids = model, expected, {}
         return other
 
+    def on_arcs(self, tolerance: float) -> Task:
+        """This solve, free of the user's choice of mesh and solver. Its iterations are not counted."""
+        other = self.for_model(self.model, self.expected)
+        other.settings = replace(self.settings, mesh="arcs", N=None, max_N=None, solver="auto", tol=tolerance)
+        other.iterations, other.calmed = Counter(), ()
+        return other
+
     def weakened(self, strength: float, tolerance: float) -> Task:
         """This solve with the forcing's departure from its mean times `strength`."""
         other = self.for_model(self.model, self.expected)

@@ -30,6 +30,7 @@ _VIOLATION_SHARE = 1e-2  # of the target for the tails, by which a limit may be 
 _CAUTION = 2.0  # beside a junction the error need not fall much from one mesh to the next
 _IDLE_ROUNDS = 3  # with the same answer, after which mending no longer pays
 _CHATTERING_SHARE = 0.3  # of the period, on which no pattern can be read however often it is divided
+_MANY_UNCLEAR = 10  # intervals; fewer are the blur of ordinary junctions, and times can still be freed among them
 _TRIES_AT_TIMES = 4  # solves for free times that fail or hold a limit in vain, after which jumps stay where they are
 _NEARLY_THERE = 1e-5  # the KKT residual of such a solve whose times are good enough to keep
 _BARRIER_FOR_TIMES = 1e-7  # of the objective: a higher one would push the times out of their narrow basins
@@ -43,6 +44,8 @@ class _Round:
     is_confirming: bool
     pending: Array  # the junctions that were still to be placed
     unclear_share: float
+    unclear_count: int
+    tail: float
 
 
 def correct(
@@ -91,7 +94,8 @@ class _Corrector:
             self._tries_left -= bool(review.limits.is_wrongly_held.any())
             values, pending = quantities(task, steadied), review.pending(self._target)
             allowed = self._tolerance * np.abs(values) + 10 * floors(task, steadied)
-            self._rounds.append(_Round(values, allowed, is_confirming, pending, review.unclear_share))
+            left = review.unclear_share, int(review.pattern.unclear.sum()), float(review.tails.max())
+            self._rounds.append(_Round(values, allowed, is_confirming, pending, *left))
             is_settled = self._is_settled(review)
             refined = self._judged(review, known_errors if is_settled else None)
             if task.log:
@@ -155,6 +159,7 @@ class _Corrector:
 
     def _plan(self, review: Review, is_confirming: bool) -> Plan:
         degree, count, frees = review.mesh.degree, review.mesh.widths.size, self._tries_left > 0
+        frees &= self._rounds[-1].unclear_count < max(_MANY_UNCLEAR, len(review.pattern.junctions))
         if not is_confirming:
             return Plan(*self._mending(review), degree, frees)
         return Plan(np.full(count, 1 if degree < self._top_degree else 2), np.zeros(0), self._top_degree, frees)
@@ -188,8 +193,14 @@ class _Corrector:
 
     def _chatters(self) -> bool:
         """Whether the count of switches grows with the mesh."""
-        shares = [each.unclear_share for each in self._rounds[-_IDLE_ROUNDS:]]
-        return len(shares) == _IDLE_ROUNDS and min(shares) > _CHATTERING_SHARE and shares[-1] > shares[0] / 2
+        if len(rounds := self._rounds[-_IDLE_ROUNDS:]) < _IDLE_ROUNDS:
+            return False
+        first, last, counts = rounds[0], rounds[-1], [each.unclear_count for each in rounds]
+        is_widespread = min(each.unclear_share for each in rounds) > _CHATTERING_SHARE
+        multiplies = counts[0] >= _MANY_UNCLEAR and counts == sorted(counts) and counts[-1] > 2 * counts[0]
+        return (is_widespread and last.unclear_share > first.unclear_share / 2) or (
+            multiplies and last.tail > first.tail / 2
+        )
 
 
 def _with_jumps_fixed(point: Point, sides: Sides) -> Point:

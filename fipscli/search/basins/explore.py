@@ -1,4 +1,11 @@
-"""The search on a coarse grid for the best basin."""
+"""The search on a coarse mesh for the best basin. The plan, of which each step runs only if it is needed:
+
+1. Solve from the steady state if there is one, and otherwise from the guess.
+2. On failure: continuation in the forcing, a feasible start, a simulated one, random ones, the other solvers.
+3. From rest, follow the cycles that help. From any saddle, follow its negative curvature.
+4. Take second opinions on the basin: with angles turned, and from where the cost alone is least.
+5. If that failed or is unresolved, repeat it on a finer mesh.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,7 +24,7 @@ from fipscli.search.local.anchor import with_peak_at_start
 from fipscli.search.local.descent import NEAR_BARRIER, descend, is_at_rest, is_better
 from fipscli.search.local.smoothness import is_suspect
 from fipscli.search.starts.angles import turned_starts
-from fipscli.search.starts.guess import defined_near, first_point, random_point
+from fipscli.search.starts.guess import defined_near, first_point, random_point, where_the_cost_is_least
 from fipscli.search.starts.rest import cycle_starts, solve_steady
 from fipscli.search.starts.showing import on_a_mesh_that_shows
 from fipscli.search.starts.simulated import simulated_point
@@ -28,6 +35,7 @@ from fipscli.solvers.restoration import restore
 
 _KICKS, _RANDOM_RESCUES, _MOST_GAPS = 2, 3, 4
 _FALLBACK_UNKNOWNS = 300
+_MOST_RANDOM_CYCLES = 4  # each more needs a finer first mesh
 
 _Way = Callable[[Task, Point], Solution | None]
 
@@ -45,16 +53,19 @@ def explore(task: Task, mesh: Mesh, initial: Point | None = None, persist: bool 
         return solution
     if _is_open(task, solution):
         return _search(task, first_point(task, finer), persist=False)
-    if solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution):
+    is_doubtful = solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution)
+    if is_doubtful and task.settings.starts == 1:  # further starts are a second opinion already
         carried = descend(task, solution.point.on(finer, is_smooth=False))
-        return _better(_search(task, first_point(task, finer), persist=False), carried)
+        # If it cannot be carried, the coarse answer competes as it is, and refining will put it to the test.
+        kept = solution if carried.status is Status.NOT_CONVERGED else carried
+        return _better(_search(task, first_point(task, finer), persist=False), kept)
     return solution
 
 
 def explore_randomly(task: Task, mesh: Mesh, count: int) -> Iterator[Solution]:
     random = np.random.default_rng(task.settings.seed)
     for index in range(count):
-        cycles = 1 + index % 3 if task.model.has_objective else 1
+        cycles = 1 + index % _MOST_RANDOM_CYCLES if task.model.has_objective else 1
         centre = first_point(task, task.at_least(mesh, 10 * cycles))
         start = with_peak_at_start(task, random_point(task, centre, random, cycles))
         yield leave_saddles(task, descend(task, defined_near(task, start), barrier=10 * NEAR_BARRIER))
@@ -83,11 +94,19 @@ def _search(task: Task, start: Point, persist: bool = True) -> Solution:
     if task.is_paper and solution.is_solved and not is_convex(solution):
         solution = _try_gaps(task, start, solution)
     solution = _improve(task, start, solution)
-    for turned in turned_starts(task, start) if persist and solution.is_solved else ():
-        other = descend(task, turned)
+    for opinion in _second_opinions(task, start, solution) if persist and solution.is_solved else ():
+        other = descend(task, opinion)
         if other.is_solved and not is_suspect(other):
             solution = _better(leave_saddles(task, other), solution)
     return solution
+
+
+def _second_opinions(task: Task, start: Point, solution: Solution) -> Iterator[Point]:
+    yield from turned_starts(task, start)
+    model = task.model
+    is_open = model.structure.has_freedom and not (model.has_linear_rows or model.has_moving_guess or task.is_paper)
+    if is_open and (ideal := where_the_cost_is_least(task, solution)):
+        yield ideal
 
 
 def _can_rest(task: Task, point: Point) -> bool:

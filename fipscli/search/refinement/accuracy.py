@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.nlp.solution import Solution
+from fipscli.nlp.solution import Solution, Status
 from fipscli.search.local.descent import cost_of_rounding, noise
 from fipscli.search.local.smoothness import causes_of_roughness, relative_tail, switches_met, whole_tail
 from fipscli.search.task import Task
@@ -61,6 +61,8 @@ def judged(task: Task, solution: Solution, changes: Array | None, roughness: tup
 
 def more_accurate(first: Refined, second: Refined) -> Refined:
     """The one whose objective, or else whose free scalars, have the smaller error. An unknown error is the largest."""
+    if first.solution.is_solved != second.solution.is_solved and second.solution.status is not Status.UNBOUNDED:
+        return first if first.solution.is_solved else second
     if not first.solution.is_solved or first.errors is None:
         return second
     if not second.solution.is_solved or second.errors is None:

@@ -7,6 +7,7 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
+from fipscli.nlp.solution import Solution
 from fipscli.problem.errors import InputError
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Formula
@@ -14,6 +15,8 @@ from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
 _MOVES = 60
+_CURVED = 1e-6  # a scaled curvature; with less, the cost says nothing of where a variable should be
+_FAR = 0.3  # of a state's size, in the root mean square; a nearer start would only lead back
 _SHARE_FOR_ANGLES = 0.05  # of their size: people measure an angle from where it is likely to be
 
 
@@ -59,6 +62,25 @@ def random_point(task: Task, centre: Point, random: np.random.Generator, cycles:
     is_narrow = upper - lower < 30 * task.expected[count : count + free]
     scalars[:free] = np.where(is_narrow, lower + shares * (upper - lower), scalars[:free] * 3 ** (2 * shares - 1))
     return defined_near(task, replace(point, scalars=scalars))
+
+
+def where_the_cost_is_least(task: Task, solution: Solution) -> Point | None:
+    """`solution` after one Newton step on the cost alone, -H^+ g at each node. None if no state moves far.
+
+    For a cost that tracks targets this is the targets, and an optimum far from them may lie in a poor basin.
+    """
+    model, point, count = task.model, solution.point, task.model.variable_count
+    at, sizes = solution.nlp.arguments(solution.iterate.z), solution.nlp.scaling.unknowns[:count]
+    hessians = model.hessians(at, np.eye(1, len(model.outputs))[0])[:, :count, :count] * np.outer(sizes, sizes)
+    if not (np.isfinite(hessians).all() and hessians[:, : model.state_count].any()):
+        return None
+    curvatures, axes = np.linalg.eigh(hessians)
+    slopes = np.einsum("nvk,nv->nk", axes, model.jacobians(at)[:, 0, :count] * sizes)
+    is_curved = curvatures > _CURVED * solution.nlp.scaling.objective
+    steps = -np.einsum("nvk,nk->vn", axes, np.where(is_curved, slopes / curvatures, 0.0))
+    if not np.sqrt(point.mesh.mean(steps[: model.state_count] ** 2)).max() > _FAR:
+        return None
+    return defined_near(task, replace(point, variables=point.variables + sizes[:, None] * steps))
 
 
 def with_auxiliaries(task: Task, point: Point) -> Point:
