@@ -10,7 +10,7 @@ from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.basins.explore import explore_randomly
 from fipscli.search.basins.infeasible import cross_examined
-from fipscli.search.basins.orbits import has_collapsed
+from fipscli.search.basins.orbits import as_orbit, has_collapsed
 from fipscli.search.local.anchor import can_shift
 from fipscli.search.local.descent import is_better, noise
 from fipscli.search.meshes import first_mesh, on_allowed_mesh, predict, refine
@@ -72,23 +72,26 @@ def find_optima(task: Task, restart: Restart | None = None) -> list[Optimum]:
             worst = solution if is_better(solution, worst) else worst
         return [Optimum(_concluded(task, worst or found[0]), 1)]
     coarse = _merged(task, [Optimum(Refined(solution), 1) for solution in solved])
-    refined = [Optimum(refine(task, optimum.refined.solution), optimum.starts) for optimum in coarse[:_MOST_REFINED]]
+    refined = [
+        Optimum(_concluded(task, optimum.refined.solution), optimum.starts) for optimum in coarse[:_MOST_REFINED]
+    ]
     # A cost without an error, as when time ran out, may be a gain of the coarse mesh alone.
     kept = [optimum for optimum in refined if optimum.refined.solution.is_solved]
     kept.sort(key=lambda optimum: (optimum.refined.errors is None, optimum.refined.solution.cost))
     return _merged(task, kept + coarse[_MOST_REFINED:]) if kept else refined[:1]
 
 
-def _concluded(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
+def _concluded(task: Task, solution: Solution, known_errors: Array | None = None, may_appeal: bool = True) -> Refined:
+    """`solution` refined, with a status for which there is evidence."""
     refined = refine(task, solution, known_errors) if solution.is_solved else Refined(solution)
     if refined.solution.status is not Status.INFEASIBLE:
-        return refined
-    solution = cross_examined(task, refined.solution)
-    refined = refine(task, solution) if solution.is_solved else Refined(solution)
-    if solution.is_solved and refined.solution.status is Status.INFEASIBLE:
+        orbit = as_orbit(task, refined.solution)
+        return refined if orbit is refined.solution else Refined(orbit)
+    if not may_appeal:
         cause = "the constraints can be met on some meshes and not on others"
         return Refined(replace(refined.solution, status=Status.NOT_CONVERGED, cause=cause))
-    return refined
+    solution = cross_examined(task, refined.solution)
+    return _concluded(task, solution, may_appeal=False) if solution.is_solved else Refined(solution)
 
 
 def _merged(task: Task, optima: list[Optimum]) -> list[Optimum]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fipscli.arrays import largest
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.local.descent import descend, is_at_rest, is_better
@@ -16,6 +17,9 @@ from fipscli.search.task import Task
 
 _RANDOM_STARTS = 4
 _LEFT_BEHIND = 4  # a period this many times from the guess is that of another orbit, or the guess was a poor one
+_CLEAR = 1e-4  # top coefficients below this share of the states need no confirming
+_DOUBLINGS = 3
+_SAME_ORBIT, _SETTLED = 0.1, 1e-3  # changes of the period on a doubled mesh: beyond the first it is another orbit
 NEARLY_CONSISTENT = 1e-2
 
 
@@ -25,20 +29,27 @@ def find_orbit(task: Task, start: Point) -> Solution:
     for point in _starts(task, start):
         solution = close_orbit(task, point)
         if solution.is_solved and not has_collapsed(task, solution):
-            is_resolved = not is_suspect(solution) or doubled(task, solution.mesh) is solution.mesh
-            if is_resolved and not has_left_guess(task, solution):
-                return solution
-            suspect = solution if suspect is None or (is_resolved and is_suspect(suspect)) else suspect
+            if confirmed := _confirmed(task, solution):
+                return confirmed
+            suspect = suspect or solution
         best = solution if is_better(solution, best) else best
         if task.is_late:
             break
     assert best is not None
-    if suspect:
-        return suspect
-    if best.is_solved and task.model.period_index is not None:
+    return suspect or as_orbit(task, best)
+
+
+def as_orbit(task: Task, solution: Solution) -> Solution:
+    """With a free period, a point is no answer, and nor is a cycle that its mesh does not hold."""
+    if not solution.is_solved or task.model.has_objective or task.model.period_index is None:
+        return solution
+    if has_collapsed(task, solution):
         cause = "every start collapsed to a point, an equilibrium, which has no period"
-        return replace(best, status=Status.NOT_CONVERGED, cause=cause)
-    return best
+    elif is_suspect(solution) and task.settings.N is None and task.settings.max_N is None:
+        cause = "a cycle was found on coarse meshes only"
+    else:
+        return solution
+    return replace(solution, status=Status.NOT_CONVERGED, cause=cause)
 
 
 def has_collapsed(task: Task, solution: Solution) -> bool:
@@ -70,6 +81,22 @@ def close_orbit(task: Task, start: Point) -> Solution:
             break
         solution = finer
     return solution
+
+
+def _confirmed(task: Task, solution: Solution) -> Solution | None:
+    """The orbit, on a finer mesh if need be. None if it changes there, as one of the coarse mesh alone does."""
+    for _ in range(_DOUBLINGS):
+        mesh = doubled(task, solution.mesh)
+        if mesh is solution.mesh or largest(solution.tails[: task.model.state_count]) < _CLEAR:
+            return solution
+        finer = close_orbit(task, solution.point.on(mesh))
+        change = abs(finer.period / solution.period - 1)
+        if not finer.is_solved or has_collapsed(task, finer) or change > _SAME_ORBIT:
+            return None
+        if change < _SETTLED and not is_suspect(finer):
+            return finer
+        solution = finer
+    return None
 
 
 def _starts(task: Task, start: Point) -> Iterator[Point]:

@@ -26,7 +26,7 @@ from fipscli.solvers.registry import find_solver
 
 NEAR_BARRIER = 1e-4
 _RESCALINGS, _RUNAWAY = 5, 1e12
-_DRIFTED = 1e3  # times both its expected size and its swing, which no state has for a reason but its dynamics
+_DRIFTED = 10  # times a state's expected size, bounds and swing; least-norm steps do not go so far for nothing
 _DENSE_SOLVER_UNKNOWNS = 320  # beyond this, the other solvers leave a finer grid to Newton steps
 _LARGEST_DENSE_ORDER = 4000
 _FINISHING_STEPS = 150
@@ -66,7 +66,7 @@ def descend(
             is_true_minimum = solution.is_solved and (
                 runaway is None or solution.cost <= runaway.cost + noise(solution)
             )
-            if solution.is_solved and _closes_at_infinity(task, solution):
+            if solution.is_solved and not task.model.has_objective and _closes_at_infinity(task, solution):
                 return replace(solution, status=Status.NOT_CONVERGED, cause="it closes only as a state runs away")
             return solution if is_true_minimum else runaway or solution
     if runaway or (solution.residuals.violation < 1e-6 and (scaling.unknowns > _RUNAWAY * task.expected).any()):
@@ -78,11 +78,12 @@ def descend(
 def _closes_at_infinity(task: Task, solution: Solution) -> bool:
     """Whether an orbit has drifted far off, to where moving as far again would close it just as well."""
     point, states = solution.point, task.model.state_count
-    means = point.mesh.mean(point.variables[:states])
-    has_drifted = np.abs(means) > _DRIFTED * np.maximum(
-        task.expected[:states], np.ptp(point.variables[:states], axis=1)
-    )
-    if task.model.has_objective or not has_drifted.any():
+    means, swings = point.mesh.mean(point.variables[:states]), np.ptp(point.variables[:states], axis=1)
+    grid = solution.nlp.grid
+    bounds = np.abs(np.nan_to_num(np.hstack([grid.lower, grid.upper])[:states], posinf=0, neginf=0)).max(axis=1)
+    bounds[list(grid.initial)] = np.inf
+    has_drifted = np.abs(means) > _DRIFTED * np.max([task.expected[:states], swings, bounds], axis=0)
+    if not has_drifted.any():
         return False
     further = point.variables.copy()
     further[:states] += (means * has_drifted)[:, None]

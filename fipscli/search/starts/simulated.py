@@ -14,6 +14,7 @@ from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
 _PERIODS, _MOST_STEPS = 12, 15_000  # the second takes about a second, and holds several periods of a stiff cycle
+_LONGEST_SPAN = 10_000  # periods, if it has not recurred by then: the guess of the period may be far too short
 _SAMPLES = 2000  # of the forcing and the controls in a period, joined by straight lines
 _RTOL, _ATOL = 1e-5, 1e-7  # a start needs the shape of the cycle, not its digits
 _OFF_EQUILIBRIUM, _ESCAPED = 1e-2, 1e9  # in expected sizes, which a spike may exceed by several decades
@@ -24,13 +25,18 @@ def simulated_point(task: Task, start: Point, backwards: bool = False) -> Point 
     """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract."""
     states, sizes = task.model.state_count, task.expected[: task.model.state_count]
     first = start.variables[:states, 0] + _OFF_EQUILIBRIUM * sizes
-    path = _integrated(task, _rates(task, start), first, -_PERIODS if backwards else _PERIODS)
-    if path is None:
-        return None
-    periods, length, scalars = int(abs(path.ts[-1])), 1.0, start.scalars.copy()
-    if task.model.period_index is not None and not start.advance.any():
+    is_free = task.model.period_index is not None and not start.advance.any()
+    for span in (_PERIODS, _LONGEST_SPAN):
+        path = _integrated(task, _rates(task, start), first, -span if backwards else span)
+        if path is None:
+            return None
+        periods = int(abs(path.ts[-1]))
         settled = np.sort(path.ts[np.abs(path.ts) > periods / 3])
-        length = min(_return_time(settled, path(settled) / sizes[:, None]), periods) or 1.0
+        length = _return_time(settled, path(settled) / sizes[:, None]) if is_free else 1.0
+        if length or periods < span:
+            break
+    length, scalars = min(length, periods) or 1.0, start.scalars.copy()
+    if is_free:
         scalars[task.model.period_index] *= length
     begin = -periods if backwards else periods - length
     # Every few steps of the integrator make an interval, so the mesh is fine wherever the cycle is fast.
