@@ -45,6 +45,7 @@ def _crossed_bounds(task: Task, solution: Solution) -> str:
 def _infeasible(task: Task, solution: Solution) -> str:
     model, nlp = task.model, solution.nlp
     message = f"No periodic solution was found. What cannot be met: {'; '.join(_violated(task, solution))}."
+    message += f" The scaled violation stays at {solution.residuals.violation:.1e}."
     distance = np.minimum(solution.iterate.z - nlp.lower, nlp.upper - solution.iterate.z)[: nlp.layout.node_columns]
     held = [v.name for v, d in zip(task.problem.variables, distance.reshape(-1, nlp.N), strict=True) if d.min() < 1e-5]
     if held:

@@ -23,7 +23,8 @@ from fipscli.solvers.kkt import KKT, choose_kkt
 from fipscli.solvers.line_search import LineSearch
 from fipscli.solvers.newton_start import centred_start
 from fipscli.solvers.newton_step import FLAT, Shift, State, System
-from fipscli.solvers.restoration import restore, solve_rows
+from fipscli.solvers.orbit import solve_orbit
+from fipscli.solvers.restoration import restore
 from fipscli.solvers.turns import TurnLimit
 
 _LEAST_BARRIER = 1e-14  # below this, the rounding of the rows outweighs it
@@ -49,7 +50,7 @@ _LONGEST_CLOSING_STEP = KKT_TOLERANCE / 100  # a longer one could spoil stationa
 
 def solve_newton(nlp: NLP, start: Iterate, request: Request) -> Attempt:
     if not nlp.model.has_objective:
-        return solve_rows(nlp, choose_kkt(nlp), start.z, request)
+        return solve_orbit(nlp, start.z, request)
     return _Newton(nlp, request, choose_kkt(nlp, is_far=start.y is None)).run(start)
 
 

@@ -1,5 +1,5 @@
 """Regains feasibility: Levenberg-Marquardt steps on the squared violation, with the bounds scaled away
-as by Coleman and Li (1996). It is also the whole solver for a problem without a cost."""
+as by Coleman and Li (1996)."""
 
 import numpy as np
 
@@ -12,8 +12,7 @@ from fipscli.solvers.kkt import KKT, RIGID
 
 _MARGIN = 1e-10  # kept from each bound at the start, as the scaling divides by that distance
 _TO_THE_BOUND = 0.995  # the share of the way to its bound that each unknown may go in one step
-_AMPLY_FEASIBLE = 1e-3 * FEASIBILITY_TOLERANCE  # below this, only fast progress is worth another step
-_UNEVEN = 1e3  # a row this much flatter than its scale has lost three digits
+AMPLY_FEASIBLE = 1e-3 * FEASIBILITY_TOLERANCE  # below this, only fast progress is worth another step
 _ACCURACY = 1e-4  # asked of an iterative KKT solve: a damped step is itself inexact
 
 # The damping is a factor times the rms violation. A larger factor gives safer steps, but shorter ones.
@@ -28,29 +27,10 @@ _NEEDS_CURVATURE = (3, 0.5)  # slower than Gauss-Newton is near a zero residual
 _STUCK = (6, 1e-3)  # more patience would cross more plateaus, but report an infeasible problem later
 
 
-def solve_rows(nlp: NLP, kkt: KKT, z: Array, request: Request) -> Attempt:
-    """The solver for a problem without a cost.
-
-    All rows of one equation share a scale. Where states span decades, those of the quiet part of the cycle then look
-    solved long before they are, so on arcs a second pass measures each row against its own slopes.
-    """
-    first = restore(nlp, kkt, z, request, target=0.0)
-    if first.stop is not Stop.CONVERGED or not nlp.mesh.is_local:
-        return first
-    slopes = nlp.derivatives(first.iterate.z, np.zeros(nlp.row_count)).jacobian
-    norms = np.sqrt(np.bincount(nlp.rows, slopes**2, nlp.row_count))
-    weights = np.where((norms > 0) & (norms < 1), 1 / norms, 1.0)
-    if not weights.max() > _UNEVEN:
-        return first
-    second = restore(nlp, kkt, first.iterate.z, request, 0.0, weights)
-    is_kept = largest(violations(nlp, nlp.evaluate(second.iterate.z)[1])) <= FEASIBILITY_TOLERANCE
-    return Attempt((second if is_kept else first).iterate, Stop.CONVERGED, first.iterations + second.iterations)
-
-
-def restore(nlp: NLP, kkt: KKT, z: Array, request: Request, target: float, weights: Array | float = 1.0) -> Attempt:
+def restore(nlp: NLP, kkt: KKT, z: Array, request: Request, target: float) -> Attempt:
     """Minimises |v|^2 / 2 within the bounds, until max |v| <= `target` or it stops falling.
 
-    v is the violations times `weights`. With g = J^T v, and J without the inequalities that hold, each step solves
+    v is the violations. With the gradient g = J^T v, and J without the inequalities that hold, each step solves
 
         (J^T J + H + diag(d) + damping I) step = -g,    d = |g| / (distance to the bound that -g points at),
 
@@ -58,21 +38,21 @@ def restore(nlp: NLP, kkt: KKT, z: Array, request: Request, target: float, weigh
     """
     barrier = Barrier(nlp)
     z = barrier.inside(z, _MARGIN)
-    excess = weights * violations(nlp, nlp.evaluate(z)[1])
+    excess = violations(nlp, nlp.evaluate(z)[1])
     history, factor = [float(excess @ excess)], _FIRST_FACTOR
     stop, iteration = Stop.ITERATIONS, 0
     for iteration in range(request.iterations):
         violation = largest(excess)
         request.note("feasibility", nlp, iteration, 0.0, violation)
         if violation <= max(target, ROUNDING_PER_NODE * nlp.N) or (
-            violation < _AMPLY_FEASIBLE and iteration and _slow(history, *_POLISHED)
+            violation < AMPLY_FEASIBLE and iteration and _slow(history, *_POLISHED)
         ):
             return Attempt(Iterate(z), Stop.CONVERGED, iteration)
         if request.is_late or largest(z) > DIVERGED or _slow(history, *_STUCK):
             stop = Stop.TIME if request.is_late else Stop.INFEASIBLE
             break
-        derivatives = nlp.derivatives(z, weights * excess, objective_weight=0.0)
-        gradient = nlp.transposed_product(derivatives, weights * excess)
+        derivatives = nlp.derivatives(z, excess, objective_weight=0.0)
+        gradient = nlp.transposed_product(derivatives, excess)
         if not np.isfinite(gradient).all():
             return Attempt(Iterate(z), Stop.UNDEFINED, iteration)
         # Gauss-Newton converges fast to a zero residual; only a stubborn one needs the curvature of the rows.
@@ -80,15 +60,15 @@ def restore(nlp: NLP, kkt: KKT, z: Array, request: Request, target: float, weigh
             derivatives = derivatives._replace(hessian=np.zeros_like(derivatives.hessian))
         d = np.abs(gradient) / np.maximum(np.where(gradient > 0, z - nlp.lower, nlp.upper - z), 1 / RIGID)
         d[barrier.fixed] = RIGID
-        c = np.where(nlp.is_inequality & (excess == 0), RIGID, 1.0) / weights**2
+        c = np.where(nlp.is_inequality & (excess == 0), RIGID, 1.0)
         while factor < _LARGEST_FACTOR:
             damping = max(factor * min(np.sqrt(history[-1] / nlp.N), 1.0), _LEAST_DAMPING)
             # Dividing by the damping keeps the system well scaled as that vanishes.
             scaled = derivatives._replace(hessian=derivatives.hessian / damping)
             if kkt.factor(scaled, 1 + d / damping, c * damping) <= 0:
-                step = kkt.solve(np.concatenate([np.zeros(nlp.size), -excess / weights]), _ACCURACY)[: nlp.size]
+                step = kkt.solve(np.concatenate([np.zeros(nlp.size), -excess]), _ACCURACY)[: nlp.size]
                 trial = z + np.clip(step, _TO_THE_BOUND * (nlp.lower - z), _TO_THE_BOUND * (nlp.upper - z))
-                trial_excess = weights * violations(nlp, nlp.evaluate(trial)[1])
+                trial_excess = violations(nlp, nlp.evaluate(trial)[1])
                 if trial_excess @ trial_excess < history[-1]:
                     break
             factor = max(factor * _FACTOR_GROWTH, _LEAST_RETRY_FACTOR)

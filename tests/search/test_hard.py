@@ -1,5 +1,6 @@
 """Problems that the plain start does not solve, and verdicts that need evidence."""
 
+from dataclasses import replace
 from math import pi, sqrt
 from pathlib import Path
 
@@ -7,9 +8,11 @@ import numpy as np
 import pytest
 
 import fipscli
+from fipscli.nlp.solution import Status
+from fipscli.search import optima
 from fipscli.search.basins import explore
 from fipscli.search.basins.continuation import by_continuation
-from fipscli.search.meshes import first_mesh
+from fipscli.search.meshes import first_mesh, predict
 from fipscli.search.starts.guess import first_point
 from tests.generated_nonlinear import verdict
 from tests.support import GALLERY, SOLVERS, codes, read, read_columns, solve, solve_example, task_for
@@ -52,14 +55,24 @@ def test_the_figure_of_eight_has_its_published_energy():
 
 
 def test_the_race_car():
-    result = solve_example("race-car", checks=False)
+    result = solve_hard("race-car", tol=1e-4, checks=False)
     assert result.objective == pytest.approx(22.302, rel=2e-4)  # Radau collocation, refined by halving
+
+
+@pytest.mark.parametrize(("mu", "period", "rtol"), [(300, 485.14228272, 1e-8), (1000, 1614.40112567, 1e-4)])
+def test_the_error_covers_a_very_stiff_cycle(mu, period, rtol):
+    """The periods are from LSODA. At mu = 1000 the fronts are too thin for Newton's steps to move them."""
+    text = f"period: {{guess: {1.6 * mu}}}\nstates: [x, v]\ndynamics: {{x: v, v: {mu}*(1 - x^2)*v - x}}"
+    report = solve(text, checks=False).report
+    error = report["free_scalar_errors"]["period"]
+    assert abs(report["period"] - period) <= error + 1e-9 * period < rtol * period
+    assert bool(report["warnings"]) == (error > 1e-8 * period)
 
 
 def test_an_orbit_far_from_its_guess_is_not_returned_in_silence():
     text = (GALLERY / "van-der-pol.yaml").read_text(encoding="utf-8").replace(", min: 3, max: 12", "")
-    result = solve(text, set={"mu": 20}, checks=False)
-    assert result.report["period"] == pytest.approx(34.68232331, rel=1e-8)
+    result = solve(text, set={"mu": 100}, checks=False)
+    assert result.report["period"] == pytest.approx(162.83707109, rel=1e-8)
     assert codes(result) == {"left_guess"}
 
 
@@ -107,13 +120,30 @@ def test_an_equilibrium_is_no_cycle():
     assert solve(text, checks=False).status == "not_converged"
 
 
+def test_no_cycle_within_the_bounds_of_the_period():
+    assert solve_example("van-der-pol", set={"mu": 8}, checks=False).status == "not_converged"  # its period is 16
+
+
+def test_a_simulation_alone_starts_the_rectifier(monkeypatch):
+    monkeypatch.setattr(explore, "by_continuation", lambda *_: None)
+    assert solve_hard("rectifier", checks=False).objective == pytest.approx(8.6291025749, rel=1e-8)
+
+
+def test_a_false_infeasible_is_overturned(monkeypatch):
+    def gives_up(task, initial):
+        return replace(predict(task, initial), status=Status.INFEASIBLE)
+
+    monkeypatch.setattr(optima, "predict", gives_up)
+    assert solve_example("dosing", checks=False).objective == pytest.approx(3.2, rel=1e-8)
+
+
 def test_three_orbits_of_one_period(tmp_path):
-    optima = solve_hard("duffing", set={"w": 1.07}, starts=12, out=tmp_path, plot=False).report["optima"]
-    found = sorted((optimum["amplitude"]["x"], optimum["stable"]) for optimum in optima)
+    orbits = solve_hard("duffing", set={"w": 1.07}, starts=12, out=tmp_path, plot=False).report["optima"]
+    found = sorted((optimum["amplitude"]["x"], optimum["stable"]) for optimum in orbits)
     assert [amplitude for amplitude, _ in found] == pytest.approx([0.158, 0.349, 0.482], abs=2e-3)  # harmonic balance
     assert [stable for _, stable in found] == [True, False, True]
     columns = read_columns(tmp_path / "optima.csv")
-    for number, optimum in enumerate(optima, 1):
+    for number, optimum in enumerate(orbits, 1):
         assert np.ptp(columns["x"][columns["optimum #"] == number]) / 2 == pytest.approx(
             optimum["amplitude"]["x"], 1e-3
         )
@@ -139,7 +169,7 @@ LIMITS = {
 
 
 @pytest.mark.parametrize("tol", (1e-8, 1e-3))
-@pytest.mark.parametrize(("share", "status"), [(0.999, "solved"), (1.001, "infeasible")])
+@pytest.mark.parametrize(("share", "status"), [(0.9999, "solved"), (1.0001, "infeasible")])
 @pytest.mark.parametrize("kind", LIMITS)
 def test_just_feasible_and_just_infeasible(kind, share, status, tol):
     system, rows, most = LIMITS[kind]
