@@ -40,6 +40,11 @@ class Landmarks:
     knots: Array  # the rows of cubic tables, where only the third derivative jumps
     peaks: Array  # the centres of smooth features too narrow for a first Fourier grid to see
 
+    @property
+    def are_sharp(self) -> bool:
+        """Whether the data have anything that a Fourier grid could miss."""
+        return bool(self.breaks.size or self.peaks.size)
+
 
 NO_LANDMARKS = Landmarks(np.zeros(0), np.zeros(0), np.zeros(0))
 

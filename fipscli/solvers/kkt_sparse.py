@@ -103,4 +103,4 @@ class SparseKKT:
         if self._system is not None:
             self._lu.factor(*self._system)
             self._system, self._is_delicate = None, True
-        return self._lu.solve(right[self._lu.sequence], refinements=1)[self._lu.place]
+        return self._lu.solve_unordered(right)

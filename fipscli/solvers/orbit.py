@@ -43,5 +43,4 @@ def least_norm_step(nlp: NLP, z: Array) -> Array:
     d = np.where(nlp.lower < nlp.upper, _DAMPING, RIGID)
     c = np.where(nlp.is_inequality & (excess == 0), RIGID, _DAMPING)
     lu.factor(nlp.derivatives(z, np.zeros(nlp.row_count), objective_weight=0.0), d, c)
-    right = np.concatenate([np.zeros(nlp.size), -excess])
-    return lu.solve(right[lu.sequence], refinements=1)[lu.place][: nlp.size]
+    return lu.solve_unordered(np.concatenate([np.zeros(nlp.size), -excess]))[: nlp.size]

@@ -89,3 +89,7 @@ class SparseLU:
         for _ in range(refinements):
             solution += self._factors.solve(right - self._matrix @ solution)
         return self.scale * solution
+
+    def solve_unordered(self, right: Array) -> Array:
+        """The same, refined once, for a vector in the NLP's own order."""
+        return self.solve(right[self.sequence], refinements=1)[self.place]
