@@ -7,18 +7,15 @@ shows where the junctions are.
 Run as a script, it solves COUNT problems of each family: python -m tests.generated_arcs COUNT [FAMILY...]
 """
 
-import sys
-import tempfile
-import time
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cache, partial
-from pathlib import Path
 
 import numpy as np
 from scipy.linalg import block_diag, circulant, expm, solve_sylvester, solve_triangular
 from scipy.optimize import linprog, nnls, root
+
+from tests.survey import EXACT, survey
 
 PERIOD = 2 * np.pi
 DECADES = 4  # each unit is within this many decades of 1
@@ -27,8 +24,6 @@ PIECES = 12  # of multiple shooting, besides those that the junctions add
 SLACK = 1e-11  # allowed in the junction and sign conditions; it enters the optimum squared
 SHORTEST = 1e-4 * PERIOD  # the least time between junctions, which rules out arcs that have collapsed
 CANCELLATION = 0.1  # the least that an optimum may be, as a share of the size of its terms
-TARGET = 1e-8  # the relative error that the survey counts as right
-EXACT = 1e-12  # the relative error of the optima given here
 LIMITS = {"floor": -1, "ceiling": 1}  # the sign that makes x0 - limit negative where it is allowed
 
 
@@ -557,41 +552,5 @@ FAMILIES: dict[str, Callable[[int], tuple[str, float]]] = {
 }
 
 
-def survey(family, count, path):
-    """Solves seeds 0 to count - 1, and prints a line for each faulty one and a summary."""
-    import fipscli
-
-    tally = Counter({f"within {TARGET:g}": 0, "not solved": 0, "error understated": 0, "with warnings": 0})
-    worst, seconds = 0.0, []
-    for seed in range(count):
-        text, optimum = FAMILIES[family](seed)
-        path.write_text(text, encoding="utf-8")
-        start = time.perf_counter()
-        try:
-            report = fipscli.solve(fipscli.load(path), checks=False).report
-        except Exception as crash:  # one seed should not end the survey
-            report = {"status": f"raised {crash!r}", "warnings": []}
-        seconds.append(time.perf_counter() - start)
-        codes = [warning["code"] for warning in report["warnings"]]
-        faults, detail = ["with warnings"] if codes else [], report["status"]
-        if report["status"] == "solved":
-            error, estimate = abs(report["objective"] / optimum - 1), (report["objective_error"] or 0) / abs(optimum)
-            worst, detail = max(worst, error), f"error {error:.1e}, estimated {estimate:.1e}"
-            faults += ["error understated"] if error > estimate + EXACT else []
-            is_right = error <= TARGET
-        else:
-            faults, is_right = [*faults, "not solved"], False
-        tally.update(faults + [f"within {TARGET:g}"] * is_right)
-        if faults or not is_right:
-            print(f"  {family} {seed}: {'; '.join([detail, *faults, *codes])}; {seconds[-1]:.1f} s", flush=True)
-    counts = ", ".join(f"{number} {label}" for label, number in tally.items())
-    timing = f"median {np.median(seconds):.2f} s, longest {max(seconds):.2f} s"
-    print(f"{family}: of {count}, {counts}; largest error {worst:.1e}; {timing}", flush=True)
-
-
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or not sys.argv[1].isdigit() or not set(sys.argv[2:]) <= set(FAMILIES):
-        sys.exit(f"Usage: python -m tests.generated_arcs COUNT [FAMILY...], with families from {list(FAMILIES)}")
-    with tempfile.TemporaryDirectory() as folder:
-        for name in sys.argv[2:] or FAMILIES:
-            survey(name, int(sys.argv[1]), Path(folder, "problem.yaml"))
+    survey("tests.generated_arcs", FAMILIES, needs_checks=lambda _: False)

@@ -7,17 +7,14 @@ on a plane that is laid through a known orbit, so the period and the Floquet mul
 Run as a script, it solves COUNT problems of each family: python -m tests.generated_impacts COUNT [FAMILY...]
 """
 
-import sys
-import time
-from collections import Counter
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.linalg import block_diag, expm
 
-from tests.generated_arcs import EXACT, TARGET, combination, draw_units, generate, require
-from tests.support import solve
+from tests.generated_arcs import combination, draw_units, generate, require
+from tests.survey import EXACT, TARGET, survey
 
 MULTIPLIER_TARGET = 1e-5  # the error of a Floquet multiplier that counts as right
 WORST_CONDITION = 1e3  # of the linear systems behind a closed form, which keeps it within EXACT
@@ -192,31 +189,5 @@ def faults_of(report, truth):
     return error, faults + ["wrong multipliers"] * bool(miss > MULTIPLIER_TARGET)
 
 
-def survey(family, count):
-    """Solves seeds 0 to count - 1, and prints a line for each faulty one and a summary."""
-    tally, worst, seconds = Counter(right=0), 0.0, []
-    for seed in range(count):
-        text, truth = FAMILIES[family](seed)
-        start = time.process_time()
-        try:
-            report = solve(text, checks=truth.multipliers is not None).report
-        except Exception as crash:  # one seed should not end the survey
-            report = {"status": f"raised {crash!r}", "warnings": []}
-        seconds.append(time.process_time() - start)
-        error, faults = faults_of(report, truth)
-        worst = max(worst, error)
-        tally.update(faults or ["right"])
-        if faults:
-            codes = [warning["code"] for warning in report["warnings"]]
-            detail = "; ".join([report["status"], f"error {error:.1e}", *faults, *codes])
-            print(f"  {family} {seed}: {detail}; {seconds[-1]:.1f} s", flush=True)
-    counts = ", ".join(f"{number} {label}" for label, number in tally.items())
-    timing = f"median {np.median(seconds):.2f} s of CPU, longest {max(seconds):.2f} s"
-    print(f"{family}: of {count}, {counts}; largest error {worst:.1e}; {timing}", flush=True)
-
-
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or not sys.argv[1].isdigit() or not set(sys.argv[2:]) <= set(FAMILIES):
-        sys.exit(f"Usage: python -m tests.generated_impacts COUNT [FAMILY...], with families from {list(FAMILIES)}")
-    for name in sys.argv[2:] or FAMILIES:
-        survey(name, int(sys.argv[1]))
+    survey("tests.generated_impacts", FAMILIES, lambda truth: truth.multipliers is not None, faults_of)

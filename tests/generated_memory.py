@@ -6,16 +6,13 @@ by a number, so the optimum is a sum over the forced harmonics of small least-sq
 Run as a script, it solves COUNT problems of each family: python -m tests.generated_memory COUNT [FAMILY...]
 """
 
-import sys
-import time
-from collections import Counter
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from tests.generated_arcs import EXACT, PERIOD, TARGET, combination, draw_units, generate, require
-from tests.support import solve
+from tests.generated_arcs import PERIOD, combination, draw_units, generate, require
+from tests.survey import survey
 
 HARMONICS = np.arange(4)
 LONGEST_DELAY = 2.5 * PERIOD
@@ -132,41 +129,5 @@ def filters(random):
 FAMILIES = {"delays": partial(generate, delays), "filters": partial(generate, filters)}
 
 
-def faults_of(report, optimum):
-    """The relative error, and what is wrong with the report."""
-    if report["status"] != "solved":
-        return 0.0, ["not solved"]
-    error = abs(report["objective"] / optimum - 1)
-    faults = ["inaccurate"] * (error > TARGET) + ["with warnings"] * bool(report["warnings"])
-    faults += ["a check failed"] * any("failed with" in reason for reason in report["not_checked"].values())
-    return error, faults + ["error understated"] * (error > report["objective_error"] / optimum + EXACT)
-
-
-def survey(family, count):
-    """Solves seeds 0 to count - 1, and prints a line for each faulty one and a summary."""
-    tally, worst, seconds = Counter(right=0), 0.0, []
-    for seed in range(count):
-        text, optimum = FAMILIES[family](seed)
-        start = time.process_time()
-        try:
-            report = solve(text).report
-        except Exception as crash:  # one seed should not end the survey
-            report = {"status": f"raised {crash!r}", "warnings": []}
-        seconds.append(time.process_time() - start)
-        error, faults = faults_of(report, optimum)
-        worst = max(worst, error)
-        tally.update(faults or ["right"])
-        if faults:
-            codes = [warning["code"] for warning in report["warnings"]]
-            detail = "; ".join([report["status"], f"error {error:.1e}", *faults, *codes])
-            print(f"  {family} {seed}: {detail}; {seconds[-1]:.1f} s", flush=True)
-    counts = ", ".join(f"{number} {label}" for label, number in tally.items())
-    timing = f"median {np.median(seconds):.2f} s of CPU, longest {max(seconds):.2f} s"
-    print(f"{family}: of {count}, {counts}; largest error {worst:.1e}; {timing}", flush=True)
-
-
 if __name__ == "__main__":
-    if len(sys.argv) < 2 or not sys.argv[1].isdigit() or not set(sys.argv[2:]) <= set(FAMILIES):
-        sys.exit(f"Usage: python -m tests.generated_memory COUNT [FAMILY...], with families from {list(FAMILIES)}")
-    for name in sys.argv[2:] or FAMILIES:
-        survey(name, int(sys.argv[1]))
+    survey("tests.generated_memory", FAMILIES, needs_checks=lambda _: True)

@@ -2,8 +2,9 @@
 
 import pytest
 
-from tests.generated_arcs import EXACT, FAMILIES, TARGET
+from tests.generated_arcs import FAMILIES
 from tests.support import solve
+from tests.survey import EXACT, TARGET
 
 
 @pytest.mark.parametrize("seed", range(3))

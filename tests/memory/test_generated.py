@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from tests.generated_memory import FAMILIES, faults_of
+from tests.generated_memory import FAMILIES
 from tests.phases.support import assert_clean
 from tests.support import solve
+from tests.survey import faults_of
 
 PLANT = """
 period: {period}
