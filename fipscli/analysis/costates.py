@@ -95,7 +95,7 @@ def optimality_residuals(trajectory: Trajectory) -> tuple[float, float]:
         rows, columns, entries = link_entries(solution.nlp.grid)
         forces = known.path * mesh.weights
         pulls = sum_into(columns, entries * forces.ravel()[rows], residuals.size).reshape(-1, N)
-        for operator in solution.nlp.memory.operators if solution.nlp.memory else ():
+        for operator in solution.nlp.operators:
             pulls[operator.source] += operator.pull(solution.point.scalars, forces[operator.row])
             pulls[operator.target] -= operator.frees_mean * forces[operator.row].mean()
         residuals += mesh.interpolant(pulls / mesh.weights)(midpoints)

@@ -51,8 +51,7 @@ def _multipliers(trajectory: Trajectory, own: int) -> Array:
     nlp = trajectory.solution.nlp
     if trajectory.problem.memory == "filter":
         raise NotChecked("a filter is known only on the harmonics, which does not say how a disturbance grows")
-    delays = nlp.memory.operators if nlp.memory else []
-    if delays := [delay for delay in delays if delay.source < own or not nlp.model.structure.has_freedom]:
+    if delays := [delay for delay in nlp.operators if delay.source < own or not nlp.model.structure.has_freedom]:
         return leading_multipliers(trajectory, delays)
     kept = [*range(own), *[-1] * bool(trajectory.problem.phases)]
     monodromy = _monodromy(trajectory)[np.ix_(kept, kept)]

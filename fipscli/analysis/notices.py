@@ -16,14 +16,13 @@ from fipscli.problem.expression import AGGREGATES, REWRITTEN, Formula
 from fipscli.problem.problem import FREQUENCY, TIME, VARIABLE, Problem, is_helper
 from fipscli.problem.table import Table
 from fipscli.search.basins.orbits import has_collapsed, has_left_guess
-from fipscli.search.basins.phases import missed_events, vanished_phases
+from fipscli.search.basins.phases import missed_events, period_vanishes, vanished_phases
 from fipscli.search.local.smoothness import chattering_controls, relative_tail
 from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 
 _MATTERS = 1e-3  # of the largest harmonic of a filter's argument; a smaller one changes a mean square by under 1e-6
 _ROUGH_TAIL = 1e-2  # top coefficients above this share of the solution prompt a look for chattering
-_VANISHING_PERIOD = 2e-3  # of its expected size
 _OPEN_GAP = 1e-8  # of a state's size: a larger change over one period is not periodic
 _OFF_THE_SOLUTION = 0.01  # of each size: on the solution itself, a constraint or a cost may be exactly zero
 _MISFIT, _ROUNDING = 1e-6, 1e-11  # of a formula's range and of its size: what it may change by from t to t + T
@@ -53,14 +52,8 @@ def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator
         what = f"the values of {name}" if name in task.problem.shown else name
         message = f"The relaxed answer does not keep to {what}, so a small number of switches was chosen: {count}."
         yield Notice("switches_chosen", message + " More may do better. With values, max_switches sets the number.")
-    if _period_vanishes(task, refined.solution):
+    if period_vanishes(task, refined.solution):
         yield Notice("period_vanishes", "The free period shrinks towards 0: faster is always better. Give it a min.")
-
-
-def _period_vanishes(task: Task, solution: Solution) -> bool:
-    if (index := task.model.period_index) is None:
-        return False
-    return solution.point.scalars[index] < _VANISHING_PERIOD * task.expected[task.model.variable_count + index]
 
 
 def _phases(task: Task, solution: Solution) -> Iterator[Notice]:

@@ -87,7 +87,7 @@ def _first_resolved(steady: Solution, periods: Array) -> int:
     A delay's phase turns ever faster with the frequency, until the samples miss whole bands.
     """
     is_missed = np.zeros(periods.size - _MISSED_RUN, dtype=bool)
-    for operator in steady.nlp.memory.operators if steady.nlp.memory else ():
+    for operator in steady.nlp.operators:
         factors = operator.response_at(steady.point.scalars, steady.period / periods) + operator.link.is_relative
         turns = np.abs(np.angle(factors[1:] * factors[:-1].conj())) > _MOST_TURN
         is_missed |= np.convolve(turns, np.ones(_MISSED_RUN), "valid") == _MISSED_RUN

@@ -100,7 +100,7 @@ def _limit_words(solution: Solution, mesh: ArcMesh) -> dict[str, Array]:
     """For each limited variable or constraint, what holds at most nodes of each interval."""
     model, spelling = solution.nlp.model, _spelling(solution)
     limits, words = Limits(solution, left_out=tuple(model.helpers)), dict[str, Array]()
-    actives = mesh.by_piece(limits.is_active).mean(axis=2) > 0.5
+    actives = limits.is_active_by_piece
     for index, side, on_state, active in zip(limits.index, limits.side, limits.on_state, actives, strict=True):
         if index < model.variable_count:
             name, word = spelling[index], Hold(side).name.lower()

@@ -53,8 +53,8 @@ class Trajectory:
 
     def variables(self, fractions: Array) -> Array:
         """A delayed value is read from its source, not from the helper that stands for it."""
-        values, memory = self._clipped(fractions), self.solution.nlp.memory
-        for delay in (each for each in memory.operators if each.link.kind == "delay") if memory else ():
+        values = self._clipped(fractions)
+        for delay in (each for each in self.solution.nlp.operators if each.link.kind == "delay"):
             past = self._clipped(fractions - delay.shift(self.point.scalars))[delay.source]
             values[delay.target] = past - values[delay.source] * delay.link.is_relative
         return values

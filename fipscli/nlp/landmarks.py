@@ -61,7 +61,7 @@ def find_landmarks(problem: Problem, model: Model) -> Landmarks:
     if not parts:
         return NO_LANDMARKS
     # Sensitivities and sweeps ask again and again, mostly about constants that the data do not use.
-    used = {part.name for part in problem.names.reachable(parts) if part.op == "name"} | {"period"}
+    used = problem.names.used_by(parts) | {"period"}
     key = tuple(float(Evaluator(problem)[name]) for name in sorted(used) if not problem.names.of(name))
     if model.last_landmarks[0] != key:
         model.last_landmarks = key, _search(problem, parts)

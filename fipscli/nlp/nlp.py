@@ -22,7 +22,7 @@ from fipscli.model.functions import Arguments
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.layout import layout_for
 from fipscli.nlp.links import link_entries
-from fipscli.nlp.memory import Block, Memory, block_entries
+from fipscli.nlp.memory import Block, Memory, Operator, block_entries
 from fipscli.nlp.motion import Chain, Motion
 from fipscli.nlp.penalty import NO_PREFERENCE, Preference, penalty_for
 from fipscli.nlp.point import Multipliers, Point
@@ -127,6 +127,11 @@ class NLP:
         # The last point is kept, since a solver and then its judge ask for it again.
         self._last_values: tuple[bytes, Array, tuple[float, Array]] | None = None
         self._last_gradient: tuple[bytes, Derivatives, Array] | None = None
+
+    @property
+    def operators(self) -> list[Operator]:
+        """One for each delay or filter that `memory` applies."""
+        return self.memory.operators if self.memory else []
 
     def on(self, grid: Grid, centre: Array | None = None) -> NLP:
         """This NLP, scaled as it is, on the grid of a nearby problem."""

@@ -104,6 +104,11 @@ class Solution:
         return self.status is Status.SOLVED
 
     @property
+    def is_surely_infeasible(self) -> bool:
+        """With linear rows the violation is convex, so its least value does not depend on the start."""
+        return self.status is Status.INFEASIBLE and self.nlp.has_linear_rows
+
+    @property
     def N(self) -> int:
         return self.nlp.N
 

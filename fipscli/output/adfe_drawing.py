@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output.figures import GREY, figure, labelled, legend, plain, shades
+from fipscli.output.figures import GREY, MOST_MARKED_NODES, figure, labelled, legend, plain, shades
 from fipscli.output.layout import DIGIT, LINE, Cell, lay_out, make_logarithmic
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_MARKED_NODES = 130  # beyond which marks run together
 _MOST_NAMED = 12  # lines of a legend that fit beside the panel
 _HEIGHT, _LEGEND_KEY = 2.3, 0.45  # inches
 _FLOOR = 1e-17  # zeros have no place on a logarithmic axis
@@ -47,7 +46,7 @@ class AdfePicture:
 
     @property
     def _is_marked(self) -> bool:
-        return self.times.size <= _MOST_MARKED_NODES
+        return self.times.size <= MOST_MARKED_NODES
 
     @property
     def _time_axis(self) -> dict[str, Any]:

@@ -26,10 +26,6 @@ class Extras:
     views: tuple[View, ...] = ()
     html: bool = False
 
-    def __bool__(self) -> bool:
-        """Whether any picture is drawn."""
-        return self.plot
-
 
 def read_views(problem: Problem, draw: str | Iterable[str] | None) -> tuple[View, ...]:
     """Each text is NAME or Y:X, or several of these with commas between them."""

@@ -34,6 +34,7 @@ Begun = Callable[[], bytes | None]  # waits for a PNG that another process is dr
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 GREY = "#666666"
 DPI = 160  # sharp at the width of a page, on paper and on a dense screen
+MOST_MARKED_NODES = 130  # beyond which marks run together
 _LONGEST_CAUSE = 200  # characters; some of Matplotlib's errors list every valid choice
 _ONE_AT_A_TIME = threading.RLock()  # the style and the environment are global, and a Dask worker has threads
 _STYLE = {

@@ -12,7 +12,6 @@ import pickle
 import select
 import signal
 import sys
-import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -21,6 +20,7 @@ from io import BufferedReader, BufferedWriter
 from typing import NamedTuple, NoReturn
 
 from fipscli.output.figures import Begun, Plot, as_png, figure, prepare_panel
+from fipscli.output.machine import can_fork, usable_cores
 
 _DRAWINGS = ("fipscli.output.solution_drawing", "fipscli.output.adfe_drawing")  # a painter for each, in order of use
 _PIPE_BYTES = 1 << 20  # the most that Linux grants: the command need not wait for a painter that is not ready
@@ -47,7 +47,7 @@ _idle: list[_End] = []
 def painters() -> Iterator[None]:
     """Inside, `begin` finds painters if this machine is fit for them. None is left afterwards."""
     with ExitStack() as stack:
-        if _can_fork():
+        if _is_fit_machine():
             with suppress(OSError):  # out of processes, memory or descriptors
                 _start(stack)
         yield
@@ -70,12 +70,9 @@ def _picture_from(painter: _End) -> bytes | None:
     return None
 
 
-def _can_fork() -> bool:
-    """A fork is unsafe beside threads and with the system libraries of macOS, and gains nothing on one core."""
-    if sys.platform != "linux" or not hasattr(os, "fork") or threading.active_count() > 1:
-        return False
-    can_wait = signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL
-    return can_wait and len(os.sched_getaffinity(0)) > 1
+def _is_fit_machine() -> bool:
+    """The command must be able to wait for its child, and gains nothing from it on one core."""
+    return can_fork() and signal.getsignal(signal.SIGCHLD) == signal.SIG_DFL and usable_cores() > 1
 
 
 def _start(stack: ExitStack) -> None:

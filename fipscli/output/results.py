@@ -14,6 +14,7 @@ from fipscli.analysis.trajectory import Trajectory, even_times
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.output.adfe_plot import adfe_picture, plot_adfe
 from fipscli.output.extras import Extras
+from fipscli.output.failed import TRACEBACK_FILE
 from fipscli.output.figures import Begun, Plot, draw
 from fipscli.output.folder import write_files
 from fipscli.output.formats import as_json, columns_as_csv
@@ -134,10 +135,10 @@ def write_result(folder: Path, files: dict[str, bytes], is_solved: bool) -> None
     failed = folder / "failed"
     if not is_solved:
         with locked(folder):  # or a success could remove `failed` from under it
-            write_files(failed, files, outdated=RESULT_FILES)
+            write_files(failed, files, outdated=(*RESULT_FILES, TRACEBACK_FILE))
         return
     write_files(folder, files, outdated=RESULT_FILES)
     if failed.is_dir():
         with locked(folder), suppress(OSError):
-            write_files(failed, {}, outdated=RESULT_FILES[::-1])
+            write_files(failed, {}, outdated=(*RESULT_FILES[::-1], TRACEBACK_FILE))
             failed.rmdir()

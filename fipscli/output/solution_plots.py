@@ -12,7 +12,7 @@ from fipscli.analysis.report import Report
 from fipscli.output.curve import Curve
 from fipscli.output.curves import Curves
 from fipscli.output.extras import View
-from fipscli.output.figures import plain
+from fipscli.output.figures import MOST_MARKED_NODES, plain
 from fipscli.output.solution_drawing import Panel, SolutionPicture
 from fipscli.output.verdicts import warns, with_error
 from fipscli.problem.problem import Problem
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 _MOST_PANELS = 12  # of variables; beyond it they share heat maps
 _FEWEST_ROWS = 5  # of a heat map: fewer read better as curves
 _MOST_FORCINGS, _MOST_CONSTRAINTS = 6, 4  # panels that are added unasked
-_MOST_MARKED_NODES = 130  # beyond which marks run together
 _TABLE_POINTS = 601  # about one for each pixel across a panel
 
 
@@ -37,7 +36,7 @@ def solution_picture(report: Report, views: Sequence[View] = ()) -> SolutionPict
     trajectory, fields = report.trajectory, report.fields
     curves, problem = Curves(trajectory), trajectory.problem
     shown, left_out = (_chosen(curves, views, problem), []) if views else _by_default(curves)
-    is_marked = trajectory.point.N <= _MOST_MARKED_NODES and not trajectory.point.mesh.is_local
+    is_marked = trajectory.point.N <= MOST_MARKED_NODES and not trajectory.point.mesh.is_local
     nodes = trajectory.at_nodes() if is_marked else {}
     return SolutionPicture(
         heading=_heading(report),

@@ -90,7 +90,7 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
     if smooth.is_resolved and not _misses_something(task, smooth) and not task.forcing.landmarks.are_sharp:
         return smooth
     arcs = solve_on_arcs(task, smooth.solution)
-    if arcs.is_resolved or _is_surely_infeasible(arcs.solution):
+    if arcs.is_resolved or arcs.solution.is_surely_infeasible:
         return arcs
     is_beyond_fourier = arcs.errors is not None and arcs.errors[0] < _ROUGH_FOURIER * abs(arcs.solution.cost)
     if smooth.roughness and not is_beyond_fourier:
@@ -109,7 +109,7 @@ def _measured_on_arcs(task: Task, grid: Refined) -> Refined:
     if not (grid.roughness or task.forcing.landmarks.are_sharp or _misses_something(task, grid)):
         return grid
     arcs = solve_on_arcs(task.on_arcs(_MEASURING_TOLERANCE), solution)
-    if _is_surely_infeasible(arcs.solution):
+    if arcs.solution.is_surely_infeasible:
         return arcs  # the grid met the constraints only because its nodes missed part of them
     if not arcs.solution.is_solved or arcs.errors is None:
         return grid
@@ -119,11 +119,6 @@ def _measured_on_arcs(task: Task, grid: Refined) -> Refined:
     errors = np.where(is_seen, np.maximum(grid.errors, distance + arcs.errors), grid.errors)
     is_resolved = grid.is_resolved and not (is_seen & (errors > settings.tol * np.abs(values))).any()
     return replace(grid, errors=errors, is_resolved=is_resolved)
-
-
-def _is_surely_infeasible(solution: Solution) -> bool:
-    """With linear rows the violation is convex, so its least value does not depend on the start."""
-    return solution.status is Status.INFEASIBLE and solution.nlp.has_linear_rows
 
 
 def _first_arcs(task: Task) -> Mesh:

@@ -28,8 +28,7 @@ class KrylovKKT:
         self._rates = np.outer(_DIFFERENCES, N * np.repeat(nlp.rate_scale, N)).ravel()
         rows = [own] * len(_DIFFERENCES)
         columns = [np.roll(own.reshape(-1, N), lag, axis=1).ravel() for lag in range(len(_DIFFERENCES))]
-        operators = nlp.memory.operators if nlp.memory else []
-        blocks = [block[:2] for operator in operators for block in operator.blocks(nlp.centre)]
+        blocks = [block[:2] for operator in nlp.operators for block in operator.blocks(nlp.centre)]
         rows += [row * N + own[:N] for row, _ in blocks]
         columns += [variable * N + own[:N] for _, variable in blocks]
         self._factors = SparseLU(nlp, (np.concatenate(rows), np.concatenate(columns)))

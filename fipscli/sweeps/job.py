@@ -19,7 +19,7 @@ class Job:
     check_all: bool = False
     keep_trajectories: bool = False
     samples: int | None = None
-    plot: Extras = field(default_factory=Extras)
+    extras: Extras = field(default_factory=Extras)
     init: StoredResult | None = None
 
 

@@ -1,29 +1,19 @@
 """Runs chains in local processes. Each sends its points as they finish, and one that dies is replaced."""
 
 import multiprocessing
-import os
 import signal
 import sys
-import threading
 from collections.abc import Iterator
 from dataclasses import replace
 from multiprocessing.connection import wait
 from typing import Any
 
+from fipscli.output.machine import can_fork
 from fipscli.sweeps.job import LULL_SECONDS, Chain, Deliver, Job, Record
 from fipscli.sweeps.worker import Worker, failure
 
 _MOST_DEATHS = 2  # on one chain
 _MOST_ON_WINDOWS = 63  # the handles that `wait` can watch there, one for each process
-
-
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def can_fork() -> bool:
-    """Forking saves each worker its imports, but is safe only on Linux and without other threads."""
-    return sys.platform == "linux" and threading.active_count() == 1
 
 
 def run_in_processes(job: Job, chains: Iterator[Chain], count: int, deliver: Deliver) -> None:

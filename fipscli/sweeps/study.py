@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 from fipscli.output.figures import draw
 from fipscli.output.folder import prepare_folder, remove_files, write_files
+from fipscli.output.machine import can_fork, usable_cores
 from fipscli.output.results import RESULT_FILES, write_result
 from fipscli.output.sweep_plot import plot_sweep
 from fipscli.output.sweep_table import sweep_csv
@@ -22,7 +23,7 @@ from fipscli.solvers.interrupts import interrupts_deferred
 from fipscli.sweeps.job import Chain, Job, Record
 from fipscli.sweeps.journal import FILE_NAME, Journal, open_journal, read_journal
 from fipscli.sweeps.points import GRID, Points
-from fipscli.sweeps.processes import can_fork, run_in_processes, usable_cores
+from fipscli.sweeps.processes import run_in_processes
 from fipscli.sweeps.worker import Worker
 
 _MISSING, _SOLVED, _FAILED, _HOPELESS = range(4)
@@ -220,7 +221,7 @@ def _write_table(job: Job, points: Points, folder: Path, journal: Journal) -> li
     grid_name = next((name for name, target in zip(job.names, job.targets, strict=True) if target == GRID), None)
     shape = points.shape if len(points.names) == len(points.axes) else None
     plots = {"sweep.png": lambda: plot_sweep(job.problem, list(job.names), grid_name, shape, journal.reports())}
-    pictures, notices = draw(plots if job.plot else {})
+    pictures, notices = draw(plots if job.extras.plot else {})
     repeats = len(points) // points.shape[0]  # the cases vary slowest
     labels = {name: (cell for cell in cells for _ in range(repeats)) for name, cells in points.axes[0].labels.items()}
     table = (line.encode() for line in sweep_csv(job.problem, job.names, journal.reports(), labels))

@@ -45,7 +45,7 @@ class Worker:
                 report = self._report(found, is_checked=job.check_all or found.is_searched or is_doubted)
                 is_doubted |= report.has_check_warnings
                 if index in chain.wanted:
-                    files = result_files(report, job.samples, job.plot) if job.keep_trajectories else None
+                    files = result_files(report, job.samples, job.extras) if job.keep_trajectories else None
                     yield _record(job, index, values, report.fields, files)
 
     @staticmethod

@@ -142,7 +142,7 @@ class Plant:
         """
         solution = self.trajectory.solution
         model, limits = solution.nlp.model, Limits(solution)
-        actives = solution.mesh.by_piece(limits.is_active).mean(axis=2) > 0.5
+        actives = limits.is_active_by_piece
         found = np.zeros((model.variable_count + model.path_count, actives.shape[1]), dtype=bool)
         np.logical_or.at(found, limits.index, actives)
         return found

@@ -103,7 +103,7 @@ class _Loop(Flow):
             flight = super().fly(phase, start, states, usual, longest, tolerance)
             if flight.is_reached or flight.end >= start + longest or self._evaluations >= _MOST_EVALUATIONS:
                 return flight
-        self._has_stalled, self._evaluations, has_event = True, spent, self._has_event(phase)
+        self._has_stalled, self._evaluations, has_event = True, spent, self.has_event(phase)
         span = start, start + (longest if has_event else usual)
         accuracy = {"rtol": tolerance, "atol": tolerance * self._sizes}
         with suppress(ValueError):  # of rates that are not finite
@@ -115,15 +115,12 @@ class _Loop(Flow):
                 return Flight(start, found.t[-1], found.sol, found.success and not has_event)
         return flight
 
-    def _has_event(self, phase: int) -> bool:
-        return bool(self._problem.phases and self._problem.phases[phase].until)
-
     def run(self, states: Array, periods: int, share: float, until: float = np.inf) -> Run:
         """From a start that is off by `share` of the scales. It ends with the stretch that passes the time `until`."""
         trajectory, rows, time, inputs = self._trajectory, [], 0.0, self._plant.inputs
         advance = np.append(trajectory.point.advance[: self._count], np.zeros(len(inputs) - self._count))
         for period, (phase, start, end) in ((k, stretch) for k in range(periods) for stretch in self._stretches()):
-            usual = max(end - (start if self._has_event(phase) else time), NUDGE * trajectory.period)
+            usual = max(end - (start if self.has_event(phase) else time), NUDGE * trajectory.period)
             flight = self.fly(phase, time, states, usual, 2 * usual, _TOLERANCE * share)
             for now in np.linspace(time, flight.end, 2 + int(_POINTS * usual / trajectory.period)):
                 values, wanted = self._variables(phase, now, flight.path(now))

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fipscli.arrays import PERIODICITY_PROBES
 from fipscli.problem.errors import InputError, quoted
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, REWRITTEN, Expr, Formula, difference, named, number, total
@@ -16,7 +17,6 @@ from fipscli.problem.problem import TIME, UNKNOWN, VARYING, Constraint, Lead, Li
 from fipscli.problem.rewrite.formulas import bottom_up, uses, with_formulas
 
 _REPEATING = ("sin", "cos", "tan", "mod")  # under these, t needs no wrapping if they fit the period
-_PROBES = (np.arange(61) + 0.377) / 61  # fractions, off the round numbers at which jumps tend to lie
 _MISFIT = 1e-6  # of a signal's range: as much as `forcing_not_periodic` lets pass
 
 
@@ -117,7 +117,7 @@ class _Memory:
         if names.traits(expr) & (TIME | UNKNOWN) != TIME or names.of("period"):
             return False
         with np.errstate(all="ignore"):
-            times = Evaluator(problem)["period"] * np.array([_PROBES, _PROBES + 1])
+            times = Evaluator(problem)["period"] * np.array([PERIODICITY_PROBES, PERIODICITY_PROBES + 1])
             now, later = Evaluator(problem, {"t": times})(expr)
             return bool(np.abs(later - now).max() > _MISFIT * np.ptp(now))
 

@@ -11,7 +11,7 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
-from fipscli.nlp.solution import Solution, Status
+from fipscli.nlp.solution import Solution
 from fipscli.search.arcs.remesh import Plan, next_start
 from fipscli.search.arcs.review import UNCLEAR_PARTS, Review
 from fipscli.search.arcs.sides import NO_SIDES, Sides
@@ -165,8 +165,8 @@ class _Corrector:
     def _lacks_only_flat_scalars(self, refined: Refined) -> bool:
         """Whether two confirmations leave only a free scalar in doubt, which no mesh fixes if it hardly matters."""
         is_twice = sum(each.is_confirming for each in self._rounds) > 1 and self._rounds[-1].tail < self._tolerance
-        has_objective = refined.errors is not None and bool(refined.errors[0] <= self._allowed()[0])
-        return is_twice and has_objective and self._task.model.has_objective
+        is_objective_met = refined.errors is not None and bool(refined.errors[0] <= self._allowed()[0])
+        return is_twice and is_objective_met and self._task.model.has_objective
 
     def _is_settled(self, review: Review) -> bool:
         """Whether nothing is left to mend, or mending has ceased to change the answer."""
@@ -276,4 +276,4 @@ def _with_jumps_fixed(point: Point, sides: Sides) -> Point:
 def _is_conclusive(solution: Solution) -> bool:
     """With linear rows and nothing held, a finer mesh without a solution shows that the coarse one missed a limit."""
     holds = solution.nlp.layout.holds
-    return solution.status is Status.INFEASIBLE and solution.nlp.has_linear_rows and (holds is None or not holds.any())
+    return solution.is_surely_infeasible and (holds is None or not holds.any())

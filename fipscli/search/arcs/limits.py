@@ -94,6 +94,11 @@ class Limits:
         nearby = 2 * (pieces & has_room).sum(axis=2, keepdims=True) > has_room.sum(axis=2, keepdims=True)
         return np.where(has_room | ~has_room.any(axis=2, keepdims=True), pieces, nearby).reshape(active.shape)
 
+    @property
+    def is_active_by_piece(self) -> Mask:
+        """Shape (limits, pieces): at most of a piece's nodes."""
+        return self._solution.mesh.by_piece(self.is_active).mean(axis=2) > 0.5
+
     @cached_property
     def _is_near(self) -> Mask:
         on_state = self.on_state[:, None]

@@ -55,8 +55,8 @@ def _with_echoes(mesh: ArcMesh, review: Review) -> ArcMesh:
 
     As a break it would hem in the jump's own time, and as a further edge it could leave a sliver.
     """
-    memory, scalars, edges = review.solution.nlp.memory, review.solution.point.scalars, mesh.edges.copy()
-    shifts = np.array([operator.shift(scalars) for operator in memory.operators] if memory else [])
+    scalars, edges = review.solution.point.scalars, mesh.edges.copy()
+    shifts = np.array([operator.shift(scalars) for operator in review.solution.nlp.operators])
     times = np.add.outer(edges[mesh.kinds >= Edge.JUMP], np.append(shifts, -shifts)).ravel() % 1
     nearest = nearest_edge(edges, times)
     is_plain = mesh.kinds[nearest] == Edge.PLAIN

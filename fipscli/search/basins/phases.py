@@ -15,9 +15,13 @@ _PROBES_PER_NODE = 4  # at which an event is looked for inside its phase
 _CLEAR = 1e-6  # of its range: the function of an event is no nearer to 0 where it counts as on one side
 
 
+def period_vanishes(task: Task, solution: Solution) -> bool:
+    index = task.model.period_index
+    return index is not None and solution.period < _COLLAPSED * task.expected[task.model.variable_count + index]
+
+
 def vanished_phases(task: Task, solution: Solution) -> list[str]:
-    lengths, index = np.diff(solution.phase_edges), task.model.period_index
-    is_collapsed = index is not None and solution.period < _COLLAPSED * task.expected[task.model.variable_count + index]
+    lengths, is_collapsed = np.diff(solution.phase_edges), period_vanishes(task, solution)
     pairs = zip(task.problem.phases, lengths, strict=False)
     return [phase.name for phase, length in pairs if is_collapsed or length < _VANISHED * solution.period]
 

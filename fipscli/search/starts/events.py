@@ -64,6 +64,9 @@ class Flow:
         evaluate, jump = self.at(phase, time, states), self._problem.phases[phase].jump
         return np.array([evaluate(jump[n].expr) if n in jump else x for n, x in zip(self._names, states, strict=False)])
 
+    def has_event(self, phase: int) -> bool:
+        return bool(self._problem.phases and self._problem.phases[phase].until)
+
     def event(self, phase: int, time: float, states: Array) -> float:
         until = self._problem.phases[phase].until
         return float(self.at(phase, time, states)(until.expr)) if until else 1.0
@@ -87,7 +90,7 @@ class Flow:
         """To the event, within `longest`. A phase without one lasts as `usual`."""
         from scipy.integrate import LSODA, OdeSolution
 
-        has_event = bool(self._problem.phases and self._problem.phases[phase].until)
+        has_event = self.has_event(phase)
         times, pieces = [start], list[Any]()
         end, crossing = start + (longest if has_event else usual), None
         accuracy = {"rtol": tolerance, "atol": tolerance * self._sizes, "max_step": usual / _STEPS_PER_PHASE}

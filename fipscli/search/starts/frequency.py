@@ -42,7 +42,7 @@ class FrequencyResponse:
         linearised active rows, in which d/ds is 2 pi i T / period.
         """
         matrices = self._rows - 2j * np.pi * (self._rest.period / periods)[:, None, None] * self._rates
-        for operator in self._rest.nlp.memory.operators if self._rest.nlp.memory else ():
+        for operator in self._rest.nlp.operators:
             factors = operator.response_at(self._at.scalars, self._rest.period / periods) * self.sizes[operator.source]
             matrices[:, self._places[operator.row]] -= np.outer(factors, self._free == operator.source)
         amplitudes = np.zeros((periods.size, self.sizes.size), dtype=complex)
