@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from fipscli.cli.bugs import note_verbose
 from fipscli.problem.errors import InputError, quoted
 from fipscli.problem.settings import FORMULATIONS, MESHES, SOLVERS
 
@@ -52,7 +53,7 @@ _SOLVE_OPTIONS = (
     _off_switch("--no-checks", "checks", "Skip simulation, costates and the rest."),
     click.option("--strict", is_flag=True, help="Exit with 3 if there are warnings."),
     click.option("-q", "--quiet", is_flag=True, help="Print no summary, progress or warnings."),
-    click.option("-v", "--verbose", is_flag=True, help="Show the iterations."),
+    click.option("-v", "--verbose", is_flag=True, callback=note_verbose, help="Show the iterations."),
 )
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from fipscli.cli import options, terminal
+from fipscli.cli import bugs, options, terminal
 
 
 @click.command("pi-test")
@@ -29,13 +29,14 @@ def command(file: str, assignments: tuple[str, ...], as_json: bool, out: Path | 
     from fipscli.pipeline import run_pi_test
     from fipscli.problem.constants import set_parameters
 
+    bugs.keep_traceback_in(folder := out or options.default_folder(file))
     problem = set_parameters(options.read_problem(file), options.split_assignments(assignments, "--set"))
     try:
         test = run_pi_test(problem)
     except NotChecked as reason:
         terminal.say("error", f"the pi-test needs a steady state, but {reason}.")
         sys.exit(terminal.NO_SOLUTION)
-    prepare_folder(folder := out or options.default_folder(file))
+    prepare_folder(folder)
     pictures, notices = draw({"pi-test.png": lambda: plot_pi_test(test, problem)})
     write_files(folder, pictures, outdated=["pi-test.png"])
     terminal.say_warnings(warnings := [asdict(notice) for notice in notices])

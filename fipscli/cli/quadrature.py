@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from fipscli.cli import options, terminal
+from fipscli.cli import bugs, options, terminal
 from fipscli.problem.errors import InputError
 from fipscli.problem.settings import read_setting
 
@@ -38,8 +38,9 @@ def command(expression: str, period: str, grids: str, beta: str | None, as_json:
         raise InputError("-N takes whole numbers here, not auto", mend="List the grids to compare, as in -N 10,20,50.")
     refuse_beyond_memory(_BYTES_PER_NODE * max(sizes), f"a grid of N = {max(sizes)}")
     length, half_width = _positive(period, "--period"), _positive(beta, "--beta") if beta else None
+    bugs.keep_traceback_in(folder := out or Path("outputs/quadrature"))
     study = study_quadrature(expression, length, sizes, half_width)
-    prepare_folder(folder := out or Path("outputs/quadrature"))
+    prepare_folder(folder)
     table = formats.csv_line(study.rows[0]) + "".join(formats.csv_line(row.values()) for row in study.rows)
     pictures, notices = draw({"quadrature.png": lambda: plot_quadrature([study])})
     write_files(folder, {**pictures, "quadrature.csv": table.encode()}, outdated=["quadrature.png"])

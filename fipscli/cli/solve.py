@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from fipscli.cli import options, process, terminal
+from fipscli.cli import bugs, options, process, terminal
 from fipscli.cli.progress import status_line
 
 _STRETCHES_SHOWN = 6
@@ -44,6 +44,7 @@ def solve_and_say(
 ) -> None:
     options.check_one_format(as_json, as_csv)
     values, folder = options.split_assignments(assignments, "--set"), out or options.default_folder(file)
+    bugs.keep_traceback_in(folder)
     log = partial(click.echo, err=True) if verbose else None
     problem = options.read_problem(file)
     with status_line(is_shown=sys.stderr.isatty() and not (quiet or verbose)) as progress:

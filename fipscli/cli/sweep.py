@@ -12,7 +12,7 @@ from typing import Any
 
 import click
 
-from fipscli.cli import options, terminal
+from fipscli.cli import bugs, options, terminal
 
 _FAILURES_SHOWN = 5
 
@@ -54,6 +54,7 @@ def command(
 
     options.check_one_format(as_json, as_csv)
     folder = out or options.default_folder(file, "-sweep")
+    bugs.keep_traceback_in(folder)
     settings["set"] = options.split_assignments(assignments, "--set")
     settings["over"] = options.split_assignments(over, "--over")
     settings["check_all"] |= as_json or strict
@@ -65,8 +66,10 @@ def command(
         log = partial(click.echo, err=True) if verbose else None
         result = sweep(problem, out=folder, progress=progress, log=log, **settings)
 
+    from fipscli.output.failed import clear_traceback
     from fipscli.output.formats import as_json as json_line
 
+    clear_traceback(folder)
     warnings, failures = Counter[str](), 0
     for report in result.reports():
         warnings.update({warning["code"] for warning in report["warnings"]})

@@ -9,9 +9,11 @@ from typing import Any
 
 import click
 
+from fipscli.cli.bugs import report_bug
 from fipscli.problem.errors import InputError
 
 NO_SOLUTION, BAD_INPUT, WARNED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
+BUG = 1
 
 
 class Commands(click.Group):
@@ -35,6 +37,11 @@ class Commands(click.Group):
         except KeyboardInterrupt as stop:
             say("error", " ".join(["interrupted.", _after_fault(ctx), *getattr(stop, "__notes__", ())]))
             sys.exit(INTERRUPTED)
+        except (click.ClickException, click.Abort, click.exceptions.Exit):
+            raise  # Click itself reports bad usage, and ends --help.
+        except Exception as error:
+            say("error", report_bug(ctx, error))
+            sys.exit(BUG)
 
 
 def exit_code(has_failed: bool, is_warned: bool) -> int:
