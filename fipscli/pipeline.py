@@ -19,9 +19,9 @@ from fipscli.model.model import Model
 from fipscli.nlp.solution import Status
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
+from fipscli.search.accuracy import Refined
 from fipscli.search.diagnosis import INTERRUPTED
-from fipscli.search.optima import Optimum, Restart, find_optima
-from fipscli.search.refinement.accuracy import Refined
+from fipscli.search.solve import Optimum, Restart, find_optima
 from fipscli.search.task import Task, new_task
 
 

@@ -51,7 +51,7 @@ def generate(seed, is_stiff=False):
 
 def verdict(seed, is_stiff):
     text, known = generate(seed, is_stiff)
-    result = solve(text, checks=False, time_limit=20)
+    result = solve(text, checks=False)
     if result.status != "solved":
         return result.status
     error = result.objective / known - 1

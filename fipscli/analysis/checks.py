@@ -15,10 +15,10 @@ from fipscli.analysis.trajectory import Trajectory
 from fipscli.analysis.violation import constraint_violation
 from fipscli.arrays import Array
 from fipscli.problem.errors import Notice
+from fipscli.search.accuracy import Refined
 from fipscli.search.basins.saddles import is_convex
 from fipscli.search.local.descent import noise
-from fipscli.search.refinement.accuracy import Refined
-from fipscli.search.refinement.refine import SADDLE_TEST_ORDER
+from fipscli.search.refinement.fourier import SADDLE_TEST_ORDER
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
 

@@ -92,7 +92,7 @@ def _monodromy(trajectory: Trajectory) -> Array:
     """
     model, mesh = trajectory.solution.nlp.model, trajectory.point.mesh
     probes = state_jacobians(trajectory, mesh.between(1) if mesh.is_local else nodes(min(mesh.N, _MOST_PROBES)))
-    if model.has_linear_rows and not (model.lifts or trajectory.problem.phases) and (probes == probes[0]).all():
+    if model.has_linear_rows and not (model.is_sharp or trajectory.problem.phases) and (probes == probes[0]).all():
         return expm(probes[0])
     ends = mesh.segments(max(min(_STEPS_PER_NODE * mesh.N, _MOST_STEPS), mesh.N))
     if mesh.is_local and mesh.N < _MOST_STEPS:

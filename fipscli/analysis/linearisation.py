@@ -9,7 +9,7 @@ from fipscli.arrays import Array
 from fipscli.mesh.arcs import NUDGE, ArcMesh, Edge
 from fipscli.model.functions import Arguments
 from fipscli.nlp.grid import Samples
-from fipscli.search.arcs.sides import sides_of
+from fipscli.search.modes.lifting import sides_of
 
 _TIME_STEP = 1e-7  # of the period, for the rate at which a switching surface turns
 
@@ -62,7 +62,7 @@ def linearised(trajectory: Trajectory, fractions: Array, inputs: list[int] | Non
         follows[:, model.own_controls] = True
     else:
         algebraic = []
-    lift_rows = list(range(model.structure.constraint_rows.stop, model.path_count))
+    lift_rows = [model.structure.constraint_rows.stop + index for index in range(len(model.lifts))]
     pushes, parts = np.zeros((fractions.size, states, len(lift_rows))), np.zeros((len(lift_rows), count))
     for index, (lift, sides) in enumerate(zip(model.lifts, sides_of(trajectory.solution, at.variables), strict=True)):
         follows[:, lift.above], follows[:, lift.below] = sides > 0, sides < 0
@@ -85,17 +85,26 @@ def saltations(trajectory: Trajectory, inputs: list[int] | None = None) -> dict[
     A disturbed cycle gets there sooner or later. G is the gradient of the switch's argument a, and a' its rate.
     """
     solution, mesh, model = trajectory.solution, trajectory.point.mesh, trajectory.solution.nlp.model
-    if not (model.lifts and isinstance(mesh, ArcMesh)):
+    if not (model.is_sharp and isinstance(mesh, ArcMesh)):
         return {}
     found, states, variables = {}, model.state_count, trajectory.point.variables
-    sides = sides_of(solution, trajectory.point.at(mesh.edges[:-1] + mesh.widths / 2))
-    for index, lift in enumerate(model.lifts):
-        arrives = (sides[index] != 0) & (sides[index] != np.roll(sides[index], -1)) & (mesh.kinds[1:] != Edge.KNOWN)
-        for edge in mesh.edges[1:][arrives] if lift.sign is not None else ():
+    middles = trajectory.point.at(mesh.edges[:-1] + mesh.widths / 2)
+    jumps = [
+        (index, sides != 0, sides, variables[lift.above] - variables[lift.below])
+        for index, (lift, sides) in enumerate(zip(model.lifts, sides_of(solution, middles), strict=True))
+        if lift.sign is not None
+    ]
+    for index, stair in enumerate(model.stairs, len(model.lifts)):
+        jumps.append((index, np.True_, np.rint(middles[stair.piece]), variables[stair.value]))
+    for index, is_off, levels, argument in jumps:
+        for edge in mesh.edges[1:][is_off & (levels != np.roll(levels, -1)) & (mesh.kinds[1:] != Edge.KNOWN)]:
             around = np.mod(edge + np.array([-NUDGE, NUDGE]), 1)
             rates = model.values(arguments_along(trajectory, around))[1 : 1 + states] / trajectory.sizes[:states, None]
-            speed = mesh.interpolant(variables[lift.above] - variables[lift.below], derivative=1)(around[:1])
-            normal = linearised(trajectory, around[:1], inputs).normals[0, index]
-            if normal.any():
+            speed, before = (
+                mesh.interpolant(argument, derivative=1)(around[:1]),
+                linearised(trajectory, around[:1], inputs),
+            )
+            is_lift, row = index < len(model.lifts), model.structure.constraint_rows.stop + index
+            if (normal := before.normals[0, index] if is_lift else before.rows[0, row]).any():
                 found[edge] = np.eye(states, normal.size) + np.outer(rates[:, 1] - rates[:, 0], normal) / speed
     return found

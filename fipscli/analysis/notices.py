@@ -15,10 +15,10 @@ from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, REWRITTEN, Formula
 from fipscli.problem.problem import FREQUENCY, TIME, VARIABLE, Problem, is_helper
 from fipscli.problem.table import Table
+from fipscli.search.accuracy import Refined
 from fipscli.search.basins.orbits import has_collapsed, has_left_guess
 from fipscli.search.basins.phases import missed_events, period_vanishes, vanished_phases
 from fipscli.search.local.smoothness import chattering_controls, relative_tail
-from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 
 _MATTERS = 1e-3  # of the largest harmonic of a filter's argument; a smaller one changes a mean square by under 1e-6

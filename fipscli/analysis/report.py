@@ -23,9 +23,9 @@ from fipscli.problem.errors import Notice
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.problem import Problem, is_helper
 from fipscli.problem.settings import Settings
+from fipscli.search.accuracy import Refined
 from fipscli.search.diagnosis import explain
-from fipscli.search.optima import Optimum
-from fipscli.search.refinement.accuracy import Refined
+from fipscli.search.solve import Optimum
 from fipscli.search.task import Task
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ import numpy as np
 from fipscli.arrays import Array, Indices
 from fipscli.mesh.arcs import ArcMesh, Edge, Hold
 from fipscli.nlp.solution import Solution
-from fipscli.search.arcs.limits import Limits
-from fipscli.search.arcs.sides import sides_of
+from fipscli.search.modes.lifting import sides_of
+from fipscli.search.refinement.limits import Limits
 
 _JUMP = 1e-4  # of a control's size: above what is left where two resolved polynomials meet
 _STEADY = 1e-6  # of its size: a control that varies less over an arc is given as one value

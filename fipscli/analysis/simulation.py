@@ -84,7 +84,7 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
 def _rates(trajectory: Trajectory, fractions: Array, variables: Array) -> Array:
     """T f, shape (states, M). An integrator would chatter on a jump, so there the sign is taken from the solution."""
     model = trajectory.solution.nlp.model
-    if any(lift.sign is not None for lift in model.lifts):
+    if model.stairs or any(lift.sign is not None for lift in model.lifts):
         return model.values(arguments_along(trajectory, fractions, variables))[1 : 1 + model.state_count]
     evaluate, slopes = trajectory.evaluator(fractions, variables), np.empty((model.state_count, fractions.size))
     for index, formula in enumerate(trajectory.problem.dynamics):

@@ -156,6 +156,9 @@ class Trajectory:
             elif expr.op == "peak":
                 fractions = np.append(self.point.mesh.readings, self.point.mesh.between(_PROBES_FOR_A_PEAK))
                 value = np.max(self.evaluator(fractions, self.variables(fractions))(expr.args[0]))
+            elif self._grid.model.is_sharp and isinstance(self.point.mesh, ArcMesh):
+                fractions, weights = self.point.mesh.gauss()  # at an event's own node, rounding would pick the side
+                value = np.sum(weights * self.evaluator(fractions, self.variables(fractions))(expr.args[0]))
             else:
                 value = self.point.mesh.mean(self._on_nodes(expr.args[0]) + np.zeros(self.point.N))
             self._aggregates[expr] = float(value) * (self.period if expr.op == "integral" else 1)

@@ -40,9 +40,11 @@ class Hold(IntEnum):
     NONE = 0
     MAX = 1
     LIFTED = 2  # the bounds are left out, and checked afterwards
+    SIDE = -2  # the part of a switch's argument that is 0 on this side of it
     NEAR_MIN = -3  # not held, but if the node moves in time, the variable moves with this bound
     NEAR_MAX = 3
     OPTION = 4  # and above: the variable is fixed at the option of the model that has this number, less 4
+    PIECE = 1 << 30  # and up to half as much on either side: the variable is fixed at this number, less PIECE
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +54,7 @@ class ArcMesh(Mesh):
     edges: Array  # (K + 1,), rising from 0 to 1
     kinds: Array  # (K + 1,), the Edge of each
     degree: int
-    holds: Array | None = None  # (variables + path rows, N), the Hold of each
+    holds: Array | None = None  # (variables + path rows, N), the Hold of each, as 32-bit integers
 
     kind = "arcs"
     is_local = True
@@ -204,6 +206,11 @@ class ArcMesh(Mesh):
         count = per_node * self.degree
         return self.inside(np.linspace(0, 1, count) if per_node > 1 else (np.arange(count) + 0.5) / count).ravel()
 
+    def gauss(self) -> tuple[Array, Array]:
+        """The fractions and weights of a quadrature whose points all lie off the edges, shape (N + K,) each."""
+        points, weights = np.polynomial.legendre.leggauss(self.degree + 1)
+        return self.within((points + 1) / 2).ravel(), np.outer(self.widths, weights / 2).ravel()
+
     def segments(self, count: int) -> Array:
         firsts = np.append(0, np.cumsum(np.ceil(self.widths * count)))
         return np.interp(np.arange(firsts[-1] + 1), firsts, self.edges)
@@ -264,7 +271,6 @@ class ArcMesh(Mesh):
         return _one_interval(self.degree).with_edges((self.edges - fraction) % 1) if fraction else self
 
     def released(self) -> ArcMesh:
-        """The same nodes with no break free, and nothing held."""
         kinds = np.minimum(self.kinds, Edge.JUMP)
         kinds[[0, -1]] = Edge.KNOWN
         return replace(self, kinds=kinds, holds=None)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class Mesh(ABC):
 
     kind: ClassVar[str]  # as the user names it
     is_local: ClassVar[bool]  # whether D couples only nodes that lie near each other
+    holds: Array | None = None  # what is decided beforehand of the bounds at each node: see `arcs.Hold`
 
     @property
     @abstractmethod
@@ -61,6 +62,10 @@ class Mesh(ABC):
     def pins_start(self) -> bool:
         """Whether a switch is held at s = 0, so that the cycle cannot shift in time."""
         return False
+
+    def released(self) -> Self:
+        """The same nodes with no break free, and nothing held."""
+        return self
 
     def mean(self, values: Array) -> Array:
         """The integral over s from 0 to 1, shape (...)."""

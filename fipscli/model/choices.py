@@ -38,7 +38,7 @@ def choice_of_factors(problem: Problem, constraint: Constraint) -> Choice | None
     """For `a*b == 0`, where each factor is a control less a constant; and for `a*b <= 0` if both have the min 0."""
     zero = number(0)
     whole = constraint.greater if constraint.is_equality and constraint.lesser == zero else constraint.lesser
-    if zero not in (constraint.lesser, constraint.greater) or whole.op != "product" or problem.phases:
+    if zero not in (constraint.lesser, constraint.greater) or whole.op != "product" or constraint.phase is not None:
         return None
     factors = [(arg, op) for arg, op in zip(whole.args, whole.name, strict=True) if problem.names.traits(arg)]
     options = [option for factor, op in factors if op == "*" and (option := _where_it_vanishes(problem, factor))]

@@ -9,7 +9,7 @@ from fipscli.model.graph import ONE, ZERO, Graph
 from fipscli.problem.expression import COMPARISONS
 
 _ARGUMENTS = sympy.symbols("a b")
-_STEPWISE = ("floor", "sign", "Heaviside", *COMPARISONS)
+_STEPWISE = ("floor", "rint", "line", "sign", "Heaviside", *COMPARISONS)
 
 
 @cache

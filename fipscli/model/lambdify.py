@@ -67,7 +67,7 @@ def _event_weights(mesh: ArcMesh | None, above: int) -> Any:
     """The same for the value at the last node where a clock's helper `above` is held at 0."""
     if mesh is None or mesh.holds is None:
         return 0.0
-    return (np.arange(mesh.N) == np.flatnonzero(mesh.holds[above] == Hold.MIN).max(initial=0)) * mesh.N / mesh.weights
+    return (np.arange(mesh.N) == np.flatnonzero(mesh.holds[above] == Hold.SIDE).max(initial=0)) * mesh.N / mesh.weights
 
 
 def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
@@ -77,6 +77,8 @@ def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
         return op if detail is None else f"{op}[{detail}]"
     if op == "table":
         return f"tables[{tables.index(detail[0])}]({{}}, {detail[1]}, {{}})"
+    if op == "line":
+        return f"tables[{tables.index(detail[0])}].line(rint({{}}))[{detail[1]}]"
     if op == "point_weights":
         return f"point_weights({{}}, mesh, {detail[0]}, {detail[1]})"
     if op == "event_weights":
@@ -109,7 +111,7 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items()}
     namespace |= {"guard": _guard, "point_weights": _point_weights, "event_weights": _event_weights}
     namespace |= {"tables": list(tables.values()), "hypot": np.hypot, "tilt": _tilt, "bend": _bend}
-    namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64}
+    namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64, "rint": np.rint}
     return sympy.lambdify(
         [_ARGUMENT],
         lines[-1][1],

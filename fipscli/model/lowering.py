@@ -3,7 +3,7 @@
 Whatever depends on no unknown is *given*: evaluated once per grid, outside the compiled code.
 Each `mean`, `integral` and `at` that is not used linearly becomes a scalar with one defining row.
 Kinks and jumps in the unknowns are rounded over a width that the search narrows, or in a *sharp* model are
-written with helper controls, whose bounds say on which side of the switch each node lies.
+written with helper controls, whose bounds say on which side of the switch, or in which piece, each node lies.
 """
 
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.model.graph import ONE, ZERO, Graph
+from fipscli.model.switches import Lift, Stair, Switch
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, Expr, Formula, dependencies_first, named
 from fipscli.problem.problem import AGGREGATE, JUMP, TIME, UNKNOWN, VARYING, Problem
@@ -32,32 +33,6 @@ class Given:
 
 
 @dataclass(frozen=True)
-class Switch:
-    """A kink or jump where `argument` passes zero, or a row of `table`."""
-
-    argument: int
-    is_jump: bool
-    formula: Formula
-    table: str | None = None
-
-
-@dataclass
-class Lift:
-    """A switch in a sharp model: argument = above - below, with both >= 0 and one of them 0.
-
-    Then |argument| = above + below. Its `sign`, if that is used, is 1 above, -1 below, and in between while the
-    argument stays at 0, as in Filippov's sliding motion. The three are indices of variables.
-    """
-
-    argument: int
-    formula: Formula
-    above: int
-    below: int
-    sign: int | None = None
-    is_clock: bool = False  # its argument is t less a free time in `at`, so its event is at that time
-
-
-@dataclass(frozen=True)
 class Auxiliary:
     """A scalar that equals the mean of `integrand`."""
 
@@ -70,6 +45,8 @@ class Lowering:
     def __init__(self, problem: Problem, is_sharp: bool = False) -> None:
         self.problem, self.graph, self.is_sharp = problem, Graph(), is_sharp
         self.lifts: dict[frozenset[tuple[int, int]], Lift] = {}
+        self.stairs: dict[tuple[int, str | None], Stair] = {}
+        self.has_hidden_switches = False  # that a rounded model leaves as they are, and a sharp one makes events of
         self.pinned_times: list[Expr] = []
         self.free_times: set[int] = set()
         self.givens: dict[Given, int] = {}
@@ -102,6 +79,23 @@ class Lowering:
         if terms not in self.lifts:
             self.lifts[terms] = Lift(argument, self.formula, self.new_helper(), self.new_helper())
         return self.lifts[terms], False
+
+    def piece(self, argument: int, table: str | None) -> int:
+        """The leaf that numbers the piece of `table`, or of `floor`, in which `argument` lies."""
+        if (argument, table) not in self.stairs:
+            self.stairs[argument, table] = Stair(argument, self.formula, self.new_helper(), self.new_helper(), table)
+        return self.variables[self.stairs[argument, table].piece]
+
+    def variables_in(self, node: int) -> list[int]:
+        leaves = (self.graph.nodes[part] for part in self.graph.needed([node]))
+        return [index for op, _, index in leaves if op == "variable"]
+
+    def is_carried_along(self, node: int) -> bool:
+        """Whether it changes round the cycle, and only as the states and time do."""
+        leaves = [self.graph.nodes[part] for part in self.graph.needed([node])]
+        variables, givens = self.variables_in(node), list(self.givens)
+        has_time = any(op == "fraction" or (op == "given" and givens[index].varies) for op, _, index in leaves)
+        return (has_time or bool(variables)) and all(index < len(self.problem.states) for index in variables)
 
     def is_switched(self, node: int) -> bool:
         """Whether this leaf is the mark of a kink or a jump."""
@@ -146,6 +140,7 @@ class Lowering:
             self.pinned_times.append(time)
         else:
             self.free_times.add(node)
+            self.has_hidden_switches = True
 
     def scope_at(self, time: int, is_end: bool) -> "Scope":
         if (time, is_end) not in self._scopes:
@@ -221,6 +216,26 @@ class Scope:
                 factors = list(map(self.under_mean, expr.args))
                 return self._arithmetic(expr.name, factors)
         return self.lower(expr)
+
+    def by_signs(self, node: int) -> int:
+        """A product such as force*v for an inequality, with the factor that is of the states alone as its sign.
+
+        Both say the same. But the product has no gradient where v passes 0, and the control must jump just there.
+        """
+        graph, lowering = self._graph, self._lowering
+        factors, pending = [], [node]
+        while pending:
+            op, args, _ = graph.nodes[part := pending.pop()]
+            if op in ("mul", "neg"):
+                pending += args
+            else:
+                factors.append(part)
+        own = [factor for factor in factors if lowering.variables_in(factor)]
+        of_states = [factor for factor in own if lowering.is_carried_along(factor)]
+        if len(own) != 2 or len(of_states) != 1 or of_states[0] in graph.needed(set(own) - set(of_states)):
+            return node
+        lowering.has_hidden_switches = True
+        return graph.substituted(node, of_states[0], self._sign(of_states[0])) if lowering.is_sharp else node
 
     def _name(self, name: str) -> int:
         graph, lowering = self._graph, self._lowering
@@ -308,13 +323,33 @@ class Scope:
             join = graph.sub if "<" in op else graph.add
             return graph.mul(graph.number(0.5), join(ONE, self._sign(above)))
         if op == "table":
-            table = self._lowering.problem.tables[expr.name]
-            kind = table.interpolation
-            if kind == "linear" and table.period is None and table.x.size <= _MOST_CORNERS:
-                return self._polyline(table.x, table.y, args[0])
-            width = self._lowering.width(args[0], kind == "step", expr.name) if kind in ("linear", "step") else ZERO
-            return graph.node("table", (args[0], width), (expr.name, int(expr.value)))
+            return self._table(expr, args[0])
+        if op in ("floor", "mod"):
+            return self._floor(op, args)
         return graph.node(op, tuple(args))
+
+    def _table(self, call: Expr, argument: int) -> int:
+        """A control could rest on a corner of a long linear table, so only for such an argument it stays rounded."""
+        graph, lowering, table = self._graph, self._lowering, self._lowering.problem.tables[call.name]
+        kind = table.interpolation
+        if kind == "linear" and table.period is None and table.x.size <= _MOST_CORNERS:
+            return self._polyline(table.x, table.y, argument)
+        if kind == "step" or (kind == "linear" and lowering.is_carried_along(argument)):
+            lowering.has_hidden_switches = True
+            if lowering.is_sharp:
+                piece = lowering.piece(argument, call.name)
+                level, slope = (graph.node("line", (piece,), (call.name, order)) for order in (0, 1))
+                return level if kind == "step" else graph.add(level, graph.mul(slope, argument))
+        width = lowering.width(argument, kind == "step", call.name) if kind in ("linear", "step") else ZERO
+        return graph.node("table", (argument, width), (call.name, int(call.value)))
+
+    def _floor(self, op: str, args: list[int]) -> int:
+        """`floor(a)`, or `mod(a, b)`, which is a - b floor(a / b)."""
+        graph, self._lowering.has_hidden_switches = self._graph, True
+        if not self._lowering.is_sharp:
+            return graph.node(op, tuple(args))
+        whole = graph.node("rint", (self._lowering.piece(args[0] if op == "floor" else graph.div(*args), None),))
+        return whole if op == "floor" else graph.sub(args[0], graph.mul(args[1], whole))
 
     def _polyline(self, x: Array, y: Array, argument: int) -> int:
         """A short linear table as kinks, on which the solver can settle: (y_first + y_last + sum b |a - x|) / 2.

@@ -35,7 +35,8 @@ class Model(Functions):
         self.scalar_count = len(lowering.scalars)
         self.givens = list(lowering.givens)
         self.switches = [switch for _, switch in lowering.switches.values()]
-        self.lifts = list(lowering.lifts.values())
+        self.lifts, self.stairs = list(lowering.lifts.values()), list(lowering.stairs.values())
+        self.is_sharp = is_sharp
         self.has_objective = problem.objective is not None
         self.has_angles = bool(structure.angles)
         self.is_time_invariant = structure.is_time_invariant()
@@ -101,7 +102,8 @@ class Model(Functions):
     @property
     def spare_controls(self) -> int:
         """How many more controls and helpers there are than equalities along the path."""
-        return self.variable_count - self.state_count - self.structure.equality_count - len(self.lifts)
+        ties = self.path_count - self.structure.constraint_rows.stop
+        return self.variable_count - self.state_count - self.structure.equality_count - ties
 
     @cached_property
     def involves_controls(self) -> Mask:
@@ -109,8 +111,9 @@ class Model(Functions):
         found = np.zeros(self.variable_count + self.path_count, dtype=bool)
         found[self.state_count : self.helpers.start] = True
         functions, unknowns = self.first[:, self.first[1] < self.variable_count]
-        for row, lift in enumerate(self.lifts, 1 + self.structure.constraint_rows.stop):
-            found[[lift.above, lift.below, lift.sign or lift.above]] = found[unknowns[functions == row]].any()
+        helpers = [lift.helpers for lift in self.lifts] + [[stair.value] for stair in self.stairs]
+        for row, own in enumerate(helpers, 1 + self.structure.constraint_rows.stop):
+            found[own] = found[unknowns[functions == row]].any()
         for row in range(self.path_count):
             found[self.variable_count + row] = found[unknowns[functions == row + 1]].any()
         return found
@@ -129,7 +132,7 @@ class Model(Functions):
         return blocks
 
     def switch_arguments(self, at: Arguments) -> Array:
-        """Those of `switches` and then of `lifts`, shape (switches + lifts, M)."""
+        """Those of `switches`, `lifts` and `stairs`, in that order, shape (all of them, M)."""
         return call(self._switch_arguments, at)
 
     def unpaced_values(self, at: Arguments) -> Array:
@@ -149,4 +152,5 @@ class Model(Functions):
     @cached_property
     def _switch_arguments(self) -> Compiled:
         arguments = [switch.argument for switch in self.switches] + [lift.argument for lift in self.lifts]
+        arguments += [stair.argument for stair in self.stairs]
         return lambdify(self.structure.graph, arguments, self.structure.problem.tables)

@@ -47,7 +47,7 @@ class Bound:
 
 
 class Structure:
-    """`rows` holds T times the dynamics, the path constraints, a row for each lift, and then the mean rows."""
+    """`rows` holds T times the dynamics, the path constraints, a row for each lift and stair, and the mean rows."""
 
     def __init__(self, problem: Problem, is_sharp: bool = False, may_choose: bool = True) -> None:
         """Unless it `may_choose`, as it cannot on a Fourier grid, a product that must be 0 is an ordinary equality."""
@@ -98,6 +98,8 @@ class Structure:
         for lift in lowering.lifts.values():
             parts = graph.sub(lowering.variables[lift.above], lowering.variables[lift.below])
             self._path.append(Row(graph.sub(lift.argument, parts), lift.formula))
+        for stair in lowering.stairs.values():
+            self._path.append(Row(graph.sub(stair.argument, lowering.variables[stair.value]), stair.formula))
         self.path_count = len(self._path)
         self.rows = self._path + self._means
         self.with_varying_bounds = sorted({b.variable for b in self.bounds if problem.names.traits(b.expr) & TIME})
@@ -151,6 +153,7 @@ class Structure:
         if traits(excess) & VARYING:
             scope = lowering.averaged if constraint.is_equality else lowering.pointwise
             node, rows, phase = self.graph.sub(scope.lower(lesser), scope.lower(greater)), self._path, constraint.phase
+            node = node if constraint.is_equality else scope.by_signs(node)
             if phase is not None:
                 share = scope.lower(in_phase(phase))
                 node = self.graph.mul(share, self.graph.node("guard", (share, node)))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array, Mask
-from fipscli.mesh.arcs import NUDGE
+from fipscli.mesh.arcs import NUDGE, Hold
 from fipscli.mesh.mesh import Mesh
 from fipscli.model.functions import Arguments
 from fipscli.model.model import Model
@@ -87,6 +87,10 @@ class Grid(Samples):
         for index, given in enumerate(model.givens):
             if given.averaged:
                 self.givens[index] = mesh.sample(partial(self.signal, given.expr))
+        for stair in model.stairs if mesh.holds is not None else ():
+            assert mesh.holds is not None
+            self.lower[stair.piece] = self.upper[stair.piece] = pieces = mesh.holds[stair.piece] - Hold.PIECE
+            self.lower[stair.value], self.upper[stair.value] = stair.ends(problem.tables, pieces)
         self.row_margins = np.zeros((model.path_count, mesh.N))
         self.initial = {state: float(self.constants(f.expr)) for state, f in model.structure.initial.items()}
         self.scalar_lower = np.full(model.scalar_count, -np.inf)

@@ -43,7 +43,7 @@ class Layout:
     def __init__(self, model: Model, mesh: Mesh, is_paper: bool, has_anchor: bool) -> None:
         self.mesh, self.N, self.states = mesh, mesh.N, model.state_count
         N, structure = mesh.N, model.structure
-        self.holds = mesh.holds if isinstance(mesh, ArcMesh) else None
+        self.holds = mesh.holds
         self.free_edges = np.flatnonzero(mesh.kinds == Edge.FREE if isinstance(mesh, ArcMesh) else [])
         self.functions: Functions = model.moving if self.free_edges.size else model
         self.gap_states = [i for i in range(self.states) if is_paper and i not in structure.lowering.free_advances]

@@ -349,12 +349,14 @@ class NLP:
         if layout.holds is not None:
             holds = layout.holds[: len(least)]
             is_lifted = holds == Hold.LIFTED
-            at_min, at_max = (holds == Hold.MIN) & (least > -np.inf), (holds == Hold.MAX) & (most < np.inf)
+            at_min = ((holds == Hold.MIN) | (holds == Hold.SIDE)) & (least > -np.inf)
+            at_max = (holds == Hold.MAX) & (most < np.inf)
             least = np.where(is_lifted, -np.inf, np.where(at_max, grid.upper, grid.lower))
             most = np.where(is_lifted, np.inf, np.where(at_min, grid.lower, grid.upper))
             if self.model.structure.options:
                 values = np.array([grid.constants(option.value) for option in self.model.structure.options])
-                is_chosen, chosen = holds >= Hold.OPTION, values[np.maximum(holds - Hold.OPTION, 0)]
+                is_chosen = (holds >= Hold.OPTION) & (holds < Hold.OPTION + values.size)
+                chosen = values[np.where(is_chosen, holds - Hold.OPTION, 0)]
                 least = np.where(is_chosen, np.maximum(least, chosen), least)
                 most = np.where(is_chosen, np.minimum(most, chosen), most)
         extra = np.full(self.size - layout.scalars.stop, np.inf)

@@ -26,7 +26,7 @@ from fipscli.problem.errors import InputError, quoted
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
 from fipscli.search.local.descent import as_solution
-from fipscli.search.optima import Restart
+from fipscli.search.solve import Restart
 from fipscli.search.starts.guess import defined_near, first_point
 from fipscli.search.task import Task, new_task
 
@@ -96,7 +96,7 @@ def _unreadable(origin: str, error: Exception) -> InputError:
 
 def _read_arcs(text: bytes, count: int) -> ArcMesh:
     stored = json.loads(text)
-    holds = None if stored["holds"] is None else np.array(stored["holds"], dtype=np.int8).reshape(-1, count)
+    holds = None if stored["holds"] is None else np.array(stored["holds"], dtype=np.int32).reshape(-1, count)
     edges, kinds = np.array(stored["edges"], dtype=float), np.array(stored["kinds"], dtype=int)
     mesh = ArcMesh(edges, kinds, stored["degree"], holds)
     is_whole = mesh.edges.shape == mesh.kinds.shape and list(mesh.edges[[0, -1]]) == [0, 1] and mesh.widths.min() > 0
@@ -119,8 +119,7 @@ def recovered(files: Mapping[str, bytes], problem: Problem, origin: str) -> Repo
     with numerics():
         task = new_task(problem, Model(problem), Settings(formulation=fields["formulation"]))
         point = restart_from(stored, task).point
-        mesh = point.mesh.released() if isinstance(point.mesh, ArcMesh) else point.mesh
-        solution = as_solution(task, replace(point, mesh=mesh))
+        solution = as_solution(task, replace(point, mesh=point.mesh.released()))
         is_smooth = fields["switches"] is not None or not warns(fields, "non_smooth")
         defects = adfe(solution)[: len(problem.written.states)]
         trajectory = Trajectory(solution, is_smooth)

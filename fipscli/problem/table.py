@@ -53,6 +53,35 @@ class Table:
         turns, inside = np.divmod(at - self.x[0], self.period)
         return turns * self.x.size + self._piece(self.x[0] + inside)
 
+    def piece_at(self, at: Array) -> Array:
+        """As `row_at`, but a step to the same value begins no new piece."""
+        turns, inside = (0, at - self.x[0]) if self.period is None else np.divmod(at - self.x[0], self.period)
+        return turns * self._corners.size + np.searchsorted(self._corners - self.x[0], inside, side="right") - 1
+
+    def ends(self, pieces: Array) -> tuple[Array, Array]:
+        """Where each of `pieces` starts and ends. Without a period, the first and the last are endless."""
+        numbers, corners = np.array([pieces, pieces + 1], dtype=int), self._corners
+        if self.period is None:
+            lower, upper = np.concatenate([[-np.inf], corners, [np.inf]])[np.clip(numbers, -1, corners.size) + 1]
+        else:
+            lower, upper = numbers // corners.size * self.period + corners[numbers % corners.size]
+        return lower, upper
+
+    def line(self, pieces: Array) -> tuple[Array, Array]:
+        """a and b, such that the table is a + b x in each of `pieces`."""
+        span = np.ptp(self.x)
+        limits = (self.x[0] - span, self.x[-1] + span) if self.period is None else (-np.inf, np.inf)
+        inside = np.clip(self.ends(np.nan_to_num(pieces)), *limits).mean(axis=0)
+        slopes = self(inside, 1)
+        return self(inside) - slopes * inside, slopes
+
+    @cached_property
+    def _corners(self) -> Array:
+        """The rows at which a new piece starts."""
+        if self.interpolation != "step":
+            return self.x
+        return self.x[np.append(self.period is not None, np.diff(self.y) != 0)]
+
     @cached_property
     def _rows(self) -> tuple[Array, Array]:
         """The rows, and for a periodic table the first once more."""

@@ -67,11 +67,9 @@ def check_dependencies(problem: Problem, faults: Faults) -> None:
             faults.add(f"{formula.role} cannot hold {part.name or part.op}()", formula.place, mend)
     _check_memory(problem, faults)
     for control in (control for control in problem.controls if control.values):
-        if control.hold or problem.phases:
-            other = "'hold', which leaves them no freedom" if control.hold else "'phases'"
-            mend = "Leave one of them out." if control.hold else "Give each phase its value, as a definition."
-            message = f"the switching times of 'values' are optimised, and cannot be combined with {other}"
-            faults.add(message, control.values[0].place, mend)
+        if control.hold:
+            message = "the switching times of 'values' are optimised, and cannot be combined with 'hold'"
+            faults.add(message, control.values[0].place, "Leave one of them out.")
     if sum(len(control.values) for control in problem.controls) > MOST_VALUES:
         faults.add(f"there are more than the limit of {MOST_VALUES} values in all", Place(problem.source))
     for formula in problem.all_formulas():

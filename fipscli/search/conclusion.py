@@ -9,11 +9,11 @@ from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.solution import Solution, Status, violations
 from fipscli.problem.errors import InputError
 from fipscli.problem.peaks import MEND
+from fipscli.search.accuracy import Refined
 from fipscli.search.basins.infeasible import cross_examined
 from fipscli.search.basins.orbits import as_orbit
-from fipscli.search.choices.plan import with_choices
 from fipscli.search.meshes import refine
-from fipscli.search.refinement.accuracy import Refined, quantities
+from fipscli.search.modes.choices import with_choices
 from fipscli.search.task import Task
 from fipscli.solvers.orbit import least_norm_step
 from fipscli.solvers.restoration import AMPLY_FEASIBLE
@@ -66,5 +66,4 @@ def _with_unsolved_part(task: Task, refined: Refined) -> Refined:
     nlp, z = solution.nlp, solution.iterate.z
     moved = nlp.unpack(Iterate(z + least_norm_step(nlp, z))).scalars - solution.point.scalars
     left = np.append(0.0, _CAUTION * np.abs(np.nan_to_num(moved[:free])))
-    is_small = (left <= task.settings.tol * np.abs(quantities(task, solution))).all()
-    return replace(refined, errors=refined.errors + left, is_resolved=refined.is_resolved and bool(is_small))
+    return refined.charged("unsolved", left)

@@ -4,9 +4,9 @@ import numpy as np
 
 from fipscli.fourier.interpolation import nodes
 from fipscli.nlp.solution import Solution
+from fipscli.search.accuracy import Refined
 from fipscli.search.local.anchor import can_shift
 from fipscli.search.local.descent import NOISE_MARGIN, noise
-from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
 

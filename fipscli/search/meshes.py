@@ -11,13 +11,17 @@ from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.landmarks import fitted_to
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.arcs.limits import Limits
-from fipscli.search.arcs.plan import solve_on_arcs
+from fipscli.search.accuracy import Refined, more_accurate, quantities
+from fipscli.search.basins.attempts import tally
 from fipscli.search.basins.explore import explore
+from fipscli.search.basins.orbits import has_collapsed
 from fipscli.search.local.descent import may_retry
-from fipscli.search.refinement.accuracy import Refined, more_accurate, quantities
+from fipscli.search.modes.lifting import convex_kinks, lifted, sides_of, tightened, without_helpers
+from fipscli.search.modes.plan import solve_on_arcs
+from fipscli.search.modes.simulated import from_simulation
+from fipscli.search.refinement.fourier import refine_grid, with_nearby_grids
+from fipscli.search.refinement.limits import Limits
 from fipscli.search.refinement.margins import within_limits
-from fipscli.search.refinement.refine import refine_grid, with_nearby_grids
 from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
@@ -63,14 +67,39 @@ def on_allowed_mesh(task: Task, point: Point) -> Point:
 
 
 def predict(task: Task, initial: Point | None) -> Solution:
-    """The best basin, on a coarse mesh. What one kind of mesh cannot solve, the other may."""
+    """The best basin, on a coarse mesh. It is of the sharp model if that needs no rounded one to show its modes."""
     mesh = first_mesh(task)
+    if task.may_use_arcs and task.model.switches and (exact := _without_rounding(task, mesh, initial)):
+        return exact
     solution = explore(task, mesh, initial)
     is_open = task.may_use_arcs and may_retry(task, solution)
     if not is_open or (mesh.is_local and task.model.has_linear_rows) or _needs_arcs(task):
         return solution
     other = explore(task, even_mesh(task.first_grid) if mesh.is_local else _first_arcs(task), persist=False)
-    return other if other.is_solved else solution
+    return other if tally(task, "other kind of mesh", other.is_solved) else solution
+
+
+def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution | None:
+    """With convex kinks as inequalities, or else, if the rounded model fails at once, from a simulation."""
+    start = first_point(task, mesh)
+    if task.model.has_objective and not any(switch.is_jump or switch.table for switch in task.model.switches):
+        sharp, point = lifted(task, start, task.expected)
+        if not sharp.model.stairs and convex_kinks(sharp, point).all():
+            found = explore(
+                sharp, mesh, initial and lifted(task, initial, task.expected)[1], sharp.model.has_linear_rows
+            )
+            is_exact = found.is_solved and tightened(found) is not None
+            if tally(task, "convex kinks", is_exact) and not found.mesh.is_local:
+                sides = sides_of(found, found.point.variables)
+                if np.abs(sides.sum(axis=1)).min() == found.N:  # it meets no kink, so it may be smooth
+                    return explore(task, mesh, without_helpers(task, found.point))
+            return found if is_exact or found.is_surely_infeasible else None
+    if task.model.structure.has_freedom:
+        return None
+    if (rounded := explore(task, mesh, initial, persist=False)).is_solved and not has_collapsed(task, rounded):
+        return rounded
+    simulated = from_simulation(task, start)
+    return simulated if simulated and tally(task, "modes of a simulation", simulated.is_solved) else None
 
 
 def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
@@ -80,7 +109,7 @@ def refine(task: Task, solution: Solution, known_errors: Array | None = None) ->
             grid = grid if known_errors is not None else with_nearby_grids(task, grid)
             return within_limits(task, grid) if grid.solution.is_solved else grid
         return grid if known_errors is not None else _measured_on_arcs(task, grid)
-    if solution.mesh.is_local or task.settings.mesh == "arcs":
+    if solution.mesh.is_local or task.settings.mesh == "arcs" or solution.nlp.model.is_sharp:
         return solve_on_arcs(task, solution, known_errors)
     smooth = refine_grid(task, solution, known_errors, while_smooth=not task.record.faster_is_better)
     if task.record.faster_is_better or task.is_late or smooth.solution.status is Status.UNBOUNDED:
@@ -116,9 +145,7 @@ def _measured_on_arcs(task: Task, grid: Refined) -> Refined:
     values = quantities(task, solution)
     distance = np.abs(values - quantities(task, arcs.solution))
     is_seen = distance > arcs.errors + grid.errors / 2  # otherwise the grids' own estimate is good enough
-    errors = np.where(is_seen, np.maximum(grid.errors, distance + arcs.errors), grid.errors)
-    is_resolved = grid.is_resolved and not (is_seen & (errors > settings.tol * np.abs(values))).any()
-    return replace(grid, errors=errors, is_resolved=is_resolved)
+    return grid.charged("against arcs", np.where(is_seen, np.maximum(distance + arcs.errors - grid.errors, 0), 0))
 
 
 def _first_arcs(task: Task) -> Mesh:

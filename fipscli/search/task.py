@@ -43,6 +43,8 @@ _NODES_PER_KNOWN_BREAK = 10  # or what the data need, if that is more
 _DEGREES = ((100, 6), (1000, 4), (math.inf, 3))  # by the number of known breaks: long tables make short intervals
 _SEARCH_DEGREE, _MANY_PER_NODE = 4, 40  # a low degree, and the variables and rows at a node that call for it
 WIDE_TOLERANCE = 1e-5  # from here up, rounded kinks and jumps inside short intervals cost little enough
+FINER = 3  # the factor in N of a mesh on which a doubtful result is sought again
+PROBES_PER_NODE = 5  # at which a solution is looked at between its nodes
 _WIDEST_INTERVAL, _FIRST_MISS = 0.1, 1e-4  # of a first mesh, which only has to show the pattern
 
 

@@ -24,13 +24,13 @@ from fipscli.output.stored import restart_from
 from fipscli.problem.errors import InputError
 from fipscli.problem.settings import Settings
 from fipscli.problem.validation import check_values
+from fipscli.search.accuracy import Refined, borrowed, on_coarser_grid
 from fipscli.search.basins.orbits import has_collapsed
 from fipscli.search.basins.saddles import is_convex
 from fipscli.search.local.descent import descend
 from fipscli.search.local.smoothness import causes_of_roughness, relative_tail
-from fipscli.search.optima import Optimum, Restart, find_optima
-from fipscli.search.refinement.accuracy import Refined, judged, on_coarser_grid
-from fipscli.search.refinement.refine import SADDLE_TEST_ORDER
+from fipscli.search.refinement.fourier import SADDLE_TEST_ORDER
+from fipscli.search.solve import Optimum, Restart, find_optima
 from fipscli.search.task import Task, new_task
 from fipscli.solvers.curvature import Curvature
 from fipscli.sweeps import on_arcs
@@ -186,8 +186,6 @@ class Continuation:
         # The solver's own noise is no loss of resolution, and an optimum's error goes as the square of its tail.
         noise = max(left.task.settings.tol if self._model.has_objective else 0, _LEAST_TAIL)
         worst_tail = max(_TAIL_GROWTH * relative_tail(end.solution) for end in ends) + noise
-        known = [end.errors for end in ends if end.errors is not None]
-        errors = np.max(known, axis=0) if len(known) == 2 else None
         mesh = max((end.solution.mesh for end in ends), key=lambda mesh: mesh.N)
         behind = [(left.position, ends[0].solution.point.on(mesh, not roughness))]
         stepper, attempts = None, _STEPPERS_TRIED * self._is_plain(left, right)
@@ -202,10 +200,7 @@ class Continuation:
                 yield (middle := self._searched(position))
                 yield from self._between(middle, right)
                 return
-            refined = judged(task, solution, errors, causes)
-            if all(end.is_resolved for end in ends):
-                refined = replace(refined, is_resolved=True)
-            yield _followed(position, task, refined, started)
+            yield _followed(position, task, borrowed(task, solution, ends, causes), started)
             behind = [*behind, (position, solution.point)][-POINTS_REMEMBERED:]
             if stepper is None and attempts:
                 stepper, attempts = Stepper(solution, [point for _, point in behind]), attempts - 1

@@ -14,10 +14,10 @@ from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge
 from fipscli.nlp.landmarks import fitted_to
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
-from fipscli.search.arcs.correct import correct
-from fipscli.search.arcs.steadiest import WEIGHTS, steadiest
+from fipscli.search.accuracy import Refined, borrowed
 from fipscli.search.local.descent import descend, follow
-from fipscli.search.refinement.accuracy import Refined, floors
+from fipscli.search.refinement.arcs import correct
+from fipscli.search.refinement.steadiest import WEIGHTS, steadiest
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import flat_controls
 from fipscli.solvers.kkt import choose_kkt
@@ -96,5 +96,5 @@ class Stepper:
         changes += (solution.active_rows != anchor.active_rows).sum()
         if changes > breaks_of(anchors[0])[0].size:  # the node on a junction may count for either side
             return None
-        self._last, errors = solution, np.max([each.errors for each in anchors if each.errors is not None], axis=0)
-        return Refined(solution, errors + floors(task, solution), is_resolved=True)
+        self._last = solution
+        return borrowed(task, solution, list(anchors))

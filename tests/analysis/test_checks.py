@@ -11,8 +11,8 @@ from fipscli.analysis import checks
 from fipscli.mesh.even import even_mesh
 from fipscli.pipeline import numerics, report_on
 from fipscli.search.local.descent import descend
-from fipscli.search.optima import Optimum
-from fipscli.search.refinement.accuracy import Refined
+from fipscli.search.solve import Optimum
+from fipscli.search.accuracy import Refined, budget_for
 from fipscli.search.starts.guess import first_point
 from tests.known_problems import SMOOTH, STATIC, TRACKED, TRACKING
 from tests.support import GALLERY, OSCILLATOR, codes, read, read_columns, solve, solve_example, task_for
@@ -22,7 +22,7 @@ CYCLE = {"b": 0.1, "T": 3.6343132}
 
 def warnings_on(task, solution):
     with numerics():
-        fields = report_on(task, [Optimum(Refined(solution, np.zeros(1), True), 1)], {}).fields
+        fields = report_on(task, [Optimum(Refined(solution, budget_for(task, solution)), 1)], {}).fields
     return {warning["code"] for warning in fields["warnings"]}, fields
 
 

@@ -9,7 +9,7 @@ import pytest
 
 import fipscli
 from fipscli.nlp.solution import Status
-from fipscli.search import optima
+from fipscli.search import solve as optima
 from fipscli.search.basins import explore
 from fipscli.search.basins.continuation import by_continuation
 from fipscli.search.meshes import first_mesh, predict
@@ -126,7 +126,7 @@ def test_continuation_ends_at_the_true_forcing():
     text = "period: 2*pi\nstates: [x]\ndynamics: {x: cos(t) + (2 + sin(t))^3 - x^3}\ncost: x^2"
     task = task_for(read(text))
     with np.errstate(all="ignore"):
-        assert by_continuation(task, first_point(task, first_mesh(task))).cost == pytest.approx(4.5, rel=1e-10)
+        assert next(by_continuation(task, first_point(task, first_mesh(task)))).cost == pytest.approx(4.5, rel=1e-10)
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -149,7 +149,7 @@ def test_no_cycle_within_the_bounds_of_the_period():
 
 
 def test_a_simulation_alone_starts_the_rectifier(monkeypatch):
-    monkeypatch.setattr(explore, "by_continuation", lambda *_: None)
+    monkeypatch.setattr(explore, "by_continuation", lambda *_: ())
     assert solve_hard("rectifier", checks=False).objective == pytest.approx(8.6291025749, rel=1e-8)
 
 

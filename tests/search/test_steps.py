@@ -7,8 +7,9 @@ import pytest
 
 from fipscli.mesh.even import even_mesh
 from fipscli.nlp.solution import Status
-from fipscli.search.arcs.correct import correct
+from fipscli.search.refinement.arcs import correct
 from fipscli.search.basins import explore, orbits
+from fipscli.search.basins.attempts import run_attempts
 from fipscli.search.local.anchor import with_peak_at_start
 from fipscli.search.local.descent import descend
 from fipscli.search.starts.guess import first_point
@@ -28,15 +29,13 @@ def start_of(text, N=21, **settings):
     return task, first_point(task, even_mesh(N))
 
 
-def test_a_feasible_start_rescues_a_failed_solve(monkeypatch):
+def test_a_feasible_start_rescues_a_failed_solve():
     """x = sin(t)/2 is the least that meets the constraint."""
     text = "period: 2*pi\nstates: [x]\ncontrols: [u]\ndynamics: {x: u - x^3}\ncost: x^2\n"
     task, start = start_of(text + "constraints: [mean(x*sin(t)) >= 0.25]", solver="newton")
-    for name in ("by_continuation", "_from_simulated"):
-        monkeypatch.setattr(explore, name, lambda *_: None)
-    monkeypatch.setattr(explore, "_RANDOM_RESCUES", 0)
+    table = [attempt for attempt in explore.RESCUES if attempt.name == "feasible start"]
     failed = replace(descend(task, start), status=Status.NOT_CONVERGED)
-    rescued = explore._persist(task, start, failed)
+    rescued = run_attempts(task, table, start, failed)
     assert (rescued.status, rescued.cost) == (Status.SOLVED, pytest.approx(0.125, rel=1e-8))
 
 

@@ -21,7 +21,7 @@ from fipscli.problem.constants import read_number
 from fipscli.problem.errors import InputError, quoted, suggest
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
-from fipscli.search.arcs.limits import Limits
+from fipscli.search.refinement.limits import Limits
 
 _AT_A_LIMIT = 1e-6  # of its size
 _NEAR_A_LIMIT = 1e-3  # the same for a row between the nodes of a Fourier grid, where it rings

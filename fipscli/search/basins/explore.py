@@ -1,22 +1,20 @@
-"""The search on a coarse mesh for the best basin. The plan, of which each step runs only if it is needed:
+"""The search on a coarse mesh for the best basin.
 
-1. Solve from the steady state if there is one, and otherwise from the guess.
-2. On failure: continuation in the forcing, a feasible start, a simulated one, random ones, the other solvers.
-3. From rest, follow the cycles that help. From any saddle, follow its negative curvature.
-4. Take second opinions on the basin: with angles turned, and from where the cost alone is least.
-5. If that failed or is unresolved, repeat it on a finer mesh. If its controls chatter, carry it to arcs.
+It solves from the steady state if there is one, and otherwise from the guess. Three tables of attempts follow: rescues
+while that has failed, ways down from a stationary point that is no minimum, and second opinions on the basin. Last,
+an answer that its mesh cannot be trusted with is sought again on a finer one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from fipscli.mesh.mesh import Mesh
-from fipscli.nlp.nlp import NLP, Iterate
+from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.basins.attempts import Attempt, random_starts, run_attempts, tally
 from fipscli.search.basins.continuation import by_continuation
 from fipscli.search.basins.orbits import find_orbit
 from fipscli.search.basins.phases import is_flawed, missed_events
@@ -28,59 +26,43 @@ from fipscli.search.starts.angles import turned_starts
 from fipscli.search.starts.events import flown_starts
 from fipscli.search.starts.guess import defined_near, first_point, random_point, where_the_cost_is_least
 from fipscli.search.starts.rest import NODES_PER_CYCLE, cycle_starts, solve_steady
-from fipscli.search.starts.showing import on_a_mesh_that_shows
-from fipscli.search.starts.simulated import simulated_point
-from fipscli.search.task import Task
+from fipscli.search.starts.showing import simulated_starts
+from fipscli.search.task import FINER, Task
 from fipscli.solvers.curvature import flat_controls
-from fipscli.solvers.interface import Request
+from fipscli.solvers.interface import Request, Stop
 from fipscli.solvers.kkt import choose_kkt
 from fipscli.solvers.restoration import restore
 
-_KICKS, _RANDOM_RESCUES = 2, 3  # random starts: from a rest that no small cycle beats, and after a failure
 _MOST_GAPS = 4  # states that are each given a start with a gap, in the paper's formulation
 _FALLBACK_UNKNOWNS = 300  # up to which the dense solvers get a try after a failure
 _MOST_RANDOM_CYCLES = 4  # each more needs a finer first mesh
 
-_GROWTH = 3  # the factor in N of the finer mesh on which a search is repeated
-_SMALL_CYCLE_BARRIER, _GROWN_CYCLE_BARRIER = NEAR_BARRIER / 100, 1e-7  # low, to stay near a cycle that gains little
-_FEASIBLE = 1e-6  # near enough to start the solve from
-_Way = Callable[[Task, Point], Solution | None]
-
 
 def explore(task: Task, mesh: Mesh, initial: Point | None = None, persist: bool = True) -> Solution:
-    """The best solution that the default start, or `initial`, leads to."""
+    """The best solution that the default start, or `initial`, leads to. Unless it `persist`s, it tries only that."""
     if initial is not None:
         restarted = descend(task, initial, barrier=None if initial.multipliers else NEAR_BARRIER)
         if restarted.is_solved:
-            return _improve(task, initial, restarted)
+            return _improved(task, initial, restarted)
     solution = _search(task, first_point(task, mesh), persist)
-    # A grid may be too coarse to have a solution at all, or have one in the wrong basin.
-    finer = task.at_least(mesh, _GROWTH * mesh.N)
+    finer = task.at_least(mesh, FINER * mesh.N)
     if finer.N <= solution.N or task.is_late or not persist:
         return solution
-    if may_retry(task, solution):
-        return _search(task, first_point(task, finer), persist=False)
-    is_doubtful = solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution)
+    if may_retry(task, solution) and not solution.is_surely_infeasible:  # a coarse grid may have no solution at all
+        tally(task, "finer mesh", (again := _search(task, first_point(task, finer), persist=False)).is_solved)
+        return again
     if solution.is_solved and _gains_from_the_grid(task, solution):
         arcs = task.even_arcs(solution.point, finer.N)
         carried = descend(task, solution.point.on(arcs, is_smooth=False), barrier=LOOSE_BARRIER)
-        return leave_saddles(task, carried) if carried.is_solved else solution
+        return leave_saddles(task, carried) if tally(task, "even arcs", carried.is_solved) else solution
+    is_doubtful = solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution)
     if is_doubtful and task.settings.starts == 1:  # further starts are a second opinion already
         carried = descend(task, solution.point.on(finer, is_smooth=False))
         # If it cannot be carried, the coarse answer competes as it is, and refining will put it to the test.
         kept = carried if carried.status in (Status.SOLVED, Status.UNBOUNDED) else solution
-        return _better(_search(task, first_point(task, finer), persist=False), kept)
+        again = _search(task, first_point(task, finer), persist=False)
+        return again if tally(task, "basin of a finer mesh", is_better(again, kept)) else kept
     return solution
-
-
-def _gains_from_the_grid(task: Task, solution: Solution) -> bool:
-    """Whether singular controls feed on the aliasing of a Fourier grid, which would then rank the basins wrongly."""
-    is_open = task.may_use_arcs and not (solution.mesh.is_local or task.model.has_linear_rows)
-    has_best = task.model.has_objective and not task.record.faster_is_better
-    if not (is_open and has_best and (chattering := chattering_controls(solution))):
-        return False
-    # A control with a cost of its own may only be following states that the grid does not resolve.
-    return not is_suspect(solution) or bool(flat_controls(solution, chattering).any())
 
 
 def explore_randomly(task: Task, mesh: Mesh, count: int) -> Iterator[Solution]:
@@ -94,123 +76,167 @@ def explore_randomly(task: Task, mesh: Mesh, count: int) -> Iterator[Solution]:
             break
 
 
-def _search(task: Task, start: Point, persist: bool = True) -> Solution:
+def _search(task: Task, start: Point, persist: bool) -> Solution:
     model = task.model
     if not model.has_objective:
-        return find_orbit(task, start)
+        return find_orbit(task, start, persist)
     solution = None
     if _can_rest(task, start) and not (model.pins_a_time or model.has_moving_guess or model.structure.advance_scalars):
         solution = solve_steady(task, start)
         if solution.status is Status.INFEASIBLE and not model.has_linear_rows:
-            # Newton's method would never leave the constants.
-            start = with_peak_at_start(task, random_point(task, start, np.random.default_rng(task.settings.seed), 1))
+            start = with_peak_at_start(task, next(iter(random_starts(task, start))))  # Newton would stay constant
     if solution is None or not solution.is_solved:
         solution = descend(task, start)
-    if persist and may_retry(task, solution):
-        solution = _persist(task, start, solution)
-    if task.is_paper and solution.is_solved and not is_convex(solution):
-        solution = _try_gaps(task, start, solution)
-    solution = _improve(task, start, solution)
-    for opinion in _second_opinions(task, start, solution) if persist and solution.is_solved else ():
-        other = descend(task, opinion)
-        if other.is_solved and not is_suspect(other):
-            other = leave_saddles(task, other)
-            if not missed_events(other):
-                solution = other if missed_events(solution) else _better(other, solution)
-    return solution
+    solution = _improved(task, start, run_attempts(task, RESCUES if persist else (), start, solution))
+    return run_attempts(task, SECOND_OPINIONS if persist else (), start, solution, _is_better_basin)
 
 
-def _second_opinions(task: Task, start: Point, solution: Solution) -> Iterator[Point]:
-    if task.problem.phases and (is_flawed(task, solution) or not task.model.has_moving_guess):
-        yield from flown_starts(task, start)
-    yield from turned_starts(task, start)
-    model = task.model
-    is_open = model.structure.has_freedom and not (model.has_linear_rows or model.has_moving_guess or task.is_paper)
-    if is_open and (ideal := where_the_cost_is_least(task, solution)):
-        yield ideal
+def _improved(task: Task, start: Point, solution: Solution) -> Solution:
+    solution = run_attempts(task, IMPROVEMENTS, start, solution)
+    if start.N > solution.N == 1 and solution.is_solved:
+        solution = descend(task, solution.point.on(start.mesh), solver="newton")
+    return leave_saddles(task, solution)
+
+
+def _gains_from_the_grid(task: Task, solution: Solution) -> bool:
+    """Whether singular controls feed on the aliasing of a Fourier grid, which would then rank the basins wrongly."""
+    is_open = task.may_use_arcs and not (solution.mesh.is_local or task.model.has_linear_rows)
+    has_best = task.model.has_objective and not task.record.faster_is_better
+    if not (is_open and has_best and (chattering := chattering_controls(solution))):
+        return False
+    # A control with a cost of its own may only be following states that the grid does not resolve.
+    return not is_suspect(solution) or bool(flat_controls(solution, chattering).any())
 
 
 def _can_rest(task: Task, point: Point) -> bool:
     return task.model.is_time_invariant and not task.is_paper and not point.advance.any()
 
 
-def _improve(task: Task, start: Point, solution: Solution) -> Solution:
-    if task.model.has_objective and solution.is_solved and _can_rest(task, solution.point) and is_at_rest(solution):
-        solution = _beat_rest(task, solution, start.mesh)
-    return leave_saddles(task, solution)
+def _from(task: Task, starts: Iterable[Point], barrier: float | None = None) -> Iterator[Solution]:
+    return (descend(task, start, barrier=barrier) for start in starts)
 
 
-def _beat_rest(task: Task, rest: Solution, mesh: Mesh) -> Solution:
-    best = rest
-    for start in cycle_starts(task, rest, mesh):
-        best = _better(_cycle_from(task, start), best)
-    if best is rest and not is_convex(rest):
-        # Small cycles do not help, but large ones may.
-        random = np.random.default_rng(task.settings.seed)
-        for _ in range(_KICKS):
-            start = with_peak_at_start(task, random_point(task, rest.point.on(mesh), random, cycles=1))
-            best = _better(descend(task, defined_near(task, start), barrier=NEAR_BARRIER), best)
-    return best if best.N > 1 else descend(task, rest.point.on(mesh), solver="newton")
+def _has_failed(task: Task, _: Point, best: Solution) -> bool:
+    return may_retry(task, best) and not best.is_surely_infeasible
 
 
-def _try_gaps(task: Task, start: Point, best: Solution) -> Solution:
+def _has_failed_nonlinear(task: Task, start: Point, best: Solution) -> bool:
+    return _has_failed(task, start, best) and not task.model.has_linear_rows
+
+
+def _has_failed_small(task: Task, start: Point, best: Solution) -> bool:
+    is_small = task.settings.solver == "auto" and start.variables.size <= _FALLBACK_UNKNOWNS
+    return _has_failed(task, start, best) and is_small
+
+
+def _from_feasible(task: Task, start: Point, failed: Solution) -> Iterator[Solution]:
+    """First the least violation, whatever it costs. With linear rows, a failure at that is final."""
+    nlp, request = failed.nlp, Request(deadline=task.record.deadline)
+    if nlp.mesh == start.mesh:
+        feasible = restore(nlp, choose_kkt(nlp), nlp.pack(start).z, request, NEAR_BARRIER**2)
+        if feasible.stop is Stop.INFEASIBLE and nlp.has_linear_rows:
+            yield replace(failed, status=Status.INFEASIBLE)
+        yield descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=LOOSE_BARRIER)
+
+
+def _has_only_failed_to_settle(task: Task, start: Point, best: Solution) -> bool:
+    """Where nothing is left to choose, the dynamics know the answer best."""
+    return _has_failed_nonlinear(task, start, best) and not task.model.structure.has_freedom
+
+
+def _has_failed_steered(task: Task, start: Point, best: Solution) -> bool:
+    return _has_failed_nonlinear(task, start, best) and task.model.structure.has_freedom
+
+
+def _from_simulated(task: Task, start: Point, _: Solution) -> Iterator[Solution]:
+    return _from(
+        task, flown_starts(task, start) if task.problem.phases else simulated_starts(task, start), LOOSE_BARRIER
+    )
+
+
+RESCUES = (
+    Attempt("simulation", _has_only_failed_to_settle, _from_simulated),
+    Attempt("continuation", _has_failed_nonlinear, lambda task, start, _: by_continuation(task, start)),
+    Attempt("feasible start", _has_failed, _from_feasible),
+    Attempt("simulation under the guess", _has_failed_steered, _from_simulated),
+    Attempt("random start", _has_failed, lambda task, start, _: _from(task, random_starts(task, start))),
+    Attempt("slsqp", _has_failed_small, lambda task, start, _: [descend(task, start, solver="slsqp")]),
+)
+
+
+def _with_gaps(task: Task, start: Point, _: Solution) -> Iterator[Solution]:
     """The paper's NLP can have a minimum for each state that it lets drift."""
     for state in range(min(task.model.state_count, _MOST_GAPS)):
         variables, advance = start.variables.copy(), start.advance.copy()
         variables[state] -= 2 * task.expected[state] * start.mesh.fractions
         advance[state] -= 2 * task.expected[state]
-        best = _better(descend(task, defined_near(task, replace(start, variables=variables, advance=advance))), best)
-    return best
+        yield descend(task, defined_near(task, replace(start, variables=variables, advance=advance)))
 
 
-def _cycle_from(task: Task, start: Point) -> Solution:
-    """A free period waits until the cycle has grown, since near rest it has no say."""
-    solution = descend(task, start, barrier=_SMALL_CYCLE_BARRIER, hold_period=True)
-    if task.model.period_index is None:
-        return solution
-    grown = replace(solution.point, multipliers=None) if solution.is_solved else start
-    return descend(task, grown, barrier=_GROWN_CYCLE_BARRIER)
+def _may_be_local(task: Task, _: Point, best: Solution) -> bool:
+    return task.is_paper and best.is_solved and not is_convex(best)
 
 
-def _better(candidate: Solution, best: Solution) -> Solution:
-    return candidate if is_better(candidate, best) else best
+def _rests(task: Task, _: Point, best: Solution) -> bool:
+    return task.model.has_objective and best.is_solved and _can_rest(task, best.point) and is_at_rest(best)
 
 
-def _persist(task: Task, start: Point, failed: Solution) -> Solution:
-    best = failed
-    if failed.status is Status.INFEASIBLE and task.model.has_linear_rows:
-        return failed  # the violation is convex, so no other start can do better
-    for solution in _other_attempts(task, start, failed):
-        best = _better(solution, best)
-        if not may_retry(task, best):
-            break
-    return best
+def _small_cycles(task: Task, start: Point, rest: Solution) -> Iterator[Solution]:
+    """The best that the frequency test leads to. A free period waits until the cycle has grown and gives it a say.
+
+    The barriers are low, to stay near a cycle that gains little.
+    """
+    best = None
+    for cycle in cycle_starts(task, rest, start.mesh):
+        solution = descend(task, cycle, barrier=NEAR_BARRIER / 100, hold_period=True)
+        if task.model.period_index is not None:
+            grown = replace(solution.point, multipliers=None) if solution.is_solved else cycle
+            solution = descend(task, grown, barrier=NEAR_BARRIER / 1000)
+        best = solution if is_better(solution, best) else best
+    yield from [best] if best else []
 
 
-def _from_feasible(nlp: NLP, task: Task, start: Point) -> Solution:
-    feasible = restore(nlp, choose_kkt(nlp), nlp.pack(start).z, Request(deadline=task.record.deadline), _FEASIBLE)
-    return descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=LOOSE_BARRIER)
+def _large_cycles(task: Task, start: Point, rest: Solution) -> Iterator[Solution]:
+    swings = random_starts(task, rest.point.on(start.mesh)) if not is_convex(rest) else ()
+    return _from(task, (defined_near(task, with_peak_at_start(task, swing)) for swing in swings), NEAR_BARRIER)
 
 
-def _from_simulated(task: Task, start: Point) -> Solution | None:
-    if task.problem.phases:
-        return next((descend(task, point, barrier=LOOSE_BARRIER) for point in flown_starts(task, start)), None)
-    if (simulated := simulated_point(task, start)) is None:
-        return None
-    shown = defined_near(task, on_a_mesh_that_shows(task, simulated, start.mesh))
-    return descend(task, shown, barrier=LOOSE_BARRIER)
+IMPROVEMENTS = (
+    Attempt("gaps", _may_be_local, _with_gaps),
+    Attempt("small cycles", _rests, _small_cycles),
+    Attempt("large cycles", _rests, _large_cycles),
+)
 
 
-def _other_attempts(task: Task, start: Point, failed: Solution) -> Iterator[Solution]:
-    # Where nothing is left to choose, the dynamics know the answer best.
-    ways: tuple[_Way, ...] = (by_continuation, partial(_from_feasible, failed.nlp), _from_simulated)
-    for way in ways if task.model.structure.has_freedom else ways[::-1]:
-        if (solution := way(task, start)) is not None:
-            yield solution
-    random = np.random.default_rng(task.settings.seed)
-    for _ in range(_RANDOM_RESCUES):
-        yield descend(task, random_point(task, start, random, cycles=1))
-    if task.settings.solver == "auto" and start.variables.size <= _FALLBACK_UNKNOWNS:
-        yield descend(task, start, solver="slsqp")
-        if failed.status is not Status.INFEASIBLE:
-            yield descend(task, start, solver="trust-constr")
+def _opinions(task: Task, starts: Iterable[Point | None]) -> Iterator[Solution]:
+    for other in _from(task, filter(None, starts)):
+        yield leave_saddles(task, other) if other.is_solved and not is_suspect(other) else other
+
+
+def _is_better_basin(other: Solution, best: Solution) -> bool:
+    if not other.is_solved or is_suspect(other) or missed_events(other):
+        return False
+    return bool(missed_events(best)) or is_better(other, best)
+
+
+def _doubts_phases(task: Task, _: Point, best: Solution) -> bool:
+    return best.is_solved and bool(task.problem.phases) and (is_flawed(task, best) or not task.model.has_moving_guess)
+
+
+def _is_unguided(task: Task, _: Point, best: Solution) -> bool:
+    model = task.model
+    is_open = model.structure.has_freedom and not (model.has_linear_rows or model.has_moving_guess or task.is_paper)
+    return best.is_solved and is_open
+
+
+SECOND_OPINIONS = (
+    Attempt(
+        "flight through the phases", _doubts_phases, lambda task, start, _: _opinions(task, flown_starts(task, start))
+    ),
+    Attempt(
+        "turned angle",
+        lambda *given: given[2].is_solved,
+        lambda task, start, _: _opinions(task, turned_starts(task, start)),
+    ),
+    Attempt("least cost", _is_unguided, lambda task, _, best: _opinions(task, [where_the_cost_is_least(task, best)])),
+)

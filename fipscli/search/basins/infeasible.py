@@ -4,21 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status, violations
+from fipscli.search.basins.attempts import random_starts
 from fipscli.search.local.descent import LOOSE_BARRIER, descend, request_for
-from fipscli.search.starts.guess import defined_near, first_point, random_point
-from fipscli.search.task import Task
+from fipscli.search.modes.lifting import task_of
+from fipscli.search.starts.events import flown_starts
+from fipscli.search.starts.guess import defined_near, first_point
+from fipscli.search.starts.simulated import simulated_point
+from fipscli.search.task import FINER, Task
 from fipscli.solvers.interface import Stop
 from fipscli.solvers.kkt import choose_kkt
 from fipscli.solvers.restoration import restore
 
-_REFINEMENTS, _GROWTH = 3, 3  # the most finer meshes that are tried, and the factor in N of each
+_REFINEMENTS = 3  # the most finer meshes that are tried
 _STAYS = 0.8  # of the coarser mesh's violation. One that is only the mesh's error falls to a third or less.
-_RANDOM_STARTS = 3  # beside the guess, from which the least violation is sought again
+_IN_DOUBT = "the constraints were not met, but how far they are missed depends on the start, the mesh or the modes"
 _SAME = 1.1  # violations within this ratio are taken for one minimum
 _LARGEST_ORDER = 60_000  # of a finer mesh worth trying
 _FEASIBLE = 1e-8  # near enough to start the solve from
@@ -26,9 +29,11 @@ _FEASIBLE = 1e-8  # near enough to start the solve from
 
 def cross_examined(task: Task, claim: Solution) -> Solution:
     """An infeasible `claim` itself if it stands, a solution if one turns up, and otherwise `not_converged`."""
-    if (claim.nlp.lower > claim.nlp.upper).any() or claim.nlp.model is not task.model:
+    if (claim.nlp.lower > claim.nlp.upper).any() and claim.mesh.holds is None:
         return claim
-    mesh = claim.mesh.released() if isinstance(claim.mesh, ArcMesh) else claim.mesh
+    if claim.nlp.model.stairs or (claim.nlp.model.is_sharp and not claim.nlp.model.has_linear_rows):
+        return replace(claim, status=Status.NOT_CONVERGED, cause=_IN_DOUBT)
+    task, mesh = task_of(task, claim), claim.mesh.released()
     least, point = _least_violation(task, claim, replace(claim.point, mesh=mesh, multipliers=None))
     stays = False
     for _ in range(_REFINEMENTS):
@@ -38,22 +43,33 @@ def cross_examined(task: Task, claim: Solution) -> Solution:
         least, point = _least_violation(task, claim, point.on(mesh, is_smooth=False))
         stays = least > _STAYS * coarser
     if stays and not task.model.has_linear_rows:  # otherwise the violation is convex
-        first, random = first_point(task, mesh), np.random.default_rng(task.settings.seed)
-        starts = [first, *(random_point(task, first, random, cycles=1) for _ in range(_RANDOM_STARTS))]
+        first = first_point(task, mesh)
+        simulated = flown_starts(task, first) if task.problem.phases else [simulated_point(task, first)]
+        carried = (defined_near(task, each.on(mesh, is_smooth=False)) for each in simulated if each)
+        starts = [first, *carried, *random_starts(task, first)]
         found = [(least, point), *(_least_violation(task, claim, start) for start in starts)]
         (least, point), (second, _) = sorted(found, key=lambda pair: pair[0])[:2]
         stays = 0 < second < _SAME * least
     if not least and (solution := descend(task, defined_near(task, point), barrier=LOOSE_BARRIER)).is_solved:
         return solution
-    if stays and not task.is_late:
+    if stays and not task.is_late and not any(row < task.model.state_count for row in _rounded_rows(claim)):
         return claim
-    cause = "the constraints were not met, but how far they are missed depends on the start or the mesh"
-    return replace(claim, status=Status.NOT_CONVERGED, cause=cause)
+    return replace(claim, status=Status.NOT_CONVERGED, cause=_IN_DOUBT)
+
+
+def _rounded_rows(claim: Solution) -> list[int]:
+    """The rows that rounding changes. A rounded valve leaks, so its dynamics prove nothing of the true ones."""
+    nlp = claim.nlp
+    if not nlp.widths.size:
+        return []
+    at = nlp.arguments(claim.iterate.z)
+    changes = np.abs(nlp.model.values(at._replace(widths=at.widths / 2)) - claim.values)[1:].max(axis=1)
+    return np.flatnonzero(changes / nlp.scaling.rows > (1 - _STAYS) ** 2 * claim.residuals.violation).tolist()
 
 
 def _finer(task: Task, mesh: Mesh) -> Mesh:
     """`mesh` itself if the user has fixed it, or it is large already."""
-    return task.at_least(mesh, _GROWTH * mesh.N) if task.order(_GROWTH * mesh.N) <= _LARGEST_ORDER else mesh
+    return task.at_least(mesh, FINER * mesh.N) if task.order(FINER * mesh.N) <= _LARGEST_ORDER else mesh
 
 
 def _least_violation(task: Task, claim: Solution, start: Point) -> tuple[float, Point]:

@@ -1,6 +1,6 @@
 """Periodic orbits: with no cost, any solution near the guess will do, but a point is not what was asked for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -9,40 +9,53 @@ from fipscli.arrays import largest
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.problem.errors import quoted
+from fipscli.search.basins.attempts import NEARLY_CONSISTENT, Attempt, random_starts, run_attempts
 from fipscli.search.basins.phases import is_flawed, vanished_phases
-from fipscli.search.local.descent import descend, is_at_rest, is_better
+from fipscli.search.local.descent import as_solution, descend, is_at_rest, is_better
 from fipscli.search.local.smoothness import is_suspect
 from fipscli.search.starts.events import flown_starts
-from fipscli.search.starts.guess import defined_near, random_point
-from fipscli.search.starts.showing import doubled, on_a_mesh_that_shows, whole_guess
-from fipscli.search.starts.simulated import simulated_point
+from fipscli.search.starts.guess import defined_near
+from fipscli.search.starts.showing import doubled, simulated_starts, whole_guess
 from fipscli.search.task import Task
 
-_RANDOM_STARTS = 4  # the last resort, after the guess and the simulations
 _LEFT_BEHIND = 4  # a period this many times from the guess is that of another orbit, or the guess was a poor one
 _CLEAR = 1e-4  # top coefficients below this share of the states need no confirming
 _DOUBLINGS = 3  # of the mesh, within which an orbit must settle
 _SAME_ORBIT, _SETTLED = 0.1, 1e-3  # changes of the period on a doubled mesh: beyond the first it is another orbit
-NEARLY_CONSISTENT = 1e-2  # a scaled violation that may be only the mesh's error
-_LEAST_GAIN = 3  # it is taken for that while each doubling of the mesh divides it by more than this
+_UNCONFIRMED = "a finer mesh does not confirm it"
+_LEAST_GAIN = (
+    3  # a violation is taken for the mesh's error while each doubling of the mesh divides it by more than this
+)
 _POINT = 1e-4  # of their expected sizes: states that swing less have collapsed
 _SWINGS = (2, 0.5, 4, 10)  # multiples of the guess's own swing, which are tried in turn
 
 
-def find_orbit(task: Task, start: Point) -> Solution:
-    best: Solution | None = None
-    suspect: Solution | None = None
-    for point in _starts(task, start):
-        solution = close_orbit(task, point)
-        if solution.is_solved and not has_collapsed(task, solution):
-            if not is_flawed(task, solution) and (confirmed := _confirmed(task, solution)):
-                return confirmed
-            suspect = suspect or solution
-        best = solution if is_better(solution, best) else best
-        if task.is_late:
-            break
-    assert best is not None
-    return suspect or as_orbit(task, best)
+def find_orbit(task: Task, start: Point, persist: bool = True) -> Solution:
+    """The first orbit that a finer mesh confirms, or else one that it does not, or else the nearest miss."""
+
+    def rank(solution: Solution) -> int:
+        return 2 - (solution.cause == _UNCONFIRMED) if solution.is_solved and not has_collapsed(task, solution) else 0
+
+    def prefers(other: Solution, best: Solution) -> bool:
+        return best is blank or rank(other) > rank(best) or (not rank(best) and is_better(other, best))
+
+    def attempt(name: str, starts: Callable[[Task, Point], Iterable[Point]]) -> Attempt:
+        return Attempt(
+            name,
+            lambda _, __, best: rank(best) < 2 and (persist or best is blank),
+            lambda *_: (_orbit_from(task, point) for point in starts(task, start)),
+        )
+
+    blank, table = as_solution(task, start), [attempt(*row) for row in _STARTS.items()]
+    best = run_attempts(task, table, start, blank, prefers)
+    return best if rank(best) else as_orbit(task, best)
+
+
+def _orbit_from(task: Task, start: Point) -> Solution:
+    solution = close_orbit(task, start)
+    if not solution.is_solved or has_collapsed(task, solution):
+        return solution
+    return (not is_flawed(task, solution) and _confirmed(task, solution)) or replace(solution, cause=_UNCONFIRMED)
 
 
 def as_orbit(task: Task, solution: Solution) -> Solution:
@@ -112,34 +125,38 @@ def _confirmed(task: Task, solution: Solution) -> Solution | None:
     return None
 
 
-def _starts_with_phases(task: Task, start: Point) -> Iterator[Point]:
-    """A guess that moves goes first. Any other says little but where to simulate from."""
-    if task.model.has_moving_guess:
-        yield start
-    yield from flown_starts(task, start)
-    if not task.model.has_moving_guess:
-        yield start
-    random = np.random.default_rng(task.settings.seed)
-    for _ in range(_RANDOM_STARTS):
-        other = random_point(task, start, random, cycles=1)
-        yield from (*flown_starts(task, other)[:1], other)
+def _moves(task: Task, start: Point) -> bool:
+    return task.model.has_moving_guess if task.problem.phases else bool(np.ptp(start.periodic_part(), axis=1).any())
 
 
-def _starts(task: Task, start: Point) -> Iterator[Point]:
-    if task.problem.phases:
-        yield from _starts_with_phases(task, start)
-        return
-    periodic = start.periodic_part()
-    means, moves = start.mesh.mean(periodic)[:, None], np.ptp(periodic, axis=1).any()
-    if resolved := whole_guess(task, start):
+def _guess(task: Task, start: Point) -> Iterator[Point]:
+    """A guess at rest says little of a free period, or of phases, but where to simulate from."""
+    if not task.problem.phases and (resolved := whole_guess(task, start)):
         yield resolved
-    if moves or task.model.period_index is None or start.advance.any():
+    if _moves(task, start) or (not task.problem.phases and (task.model.period_index is None or start.advance.any())):
         yield start
-    for backwards in (False, True):
-        if point := simulated_point(task, start, backwards):
-            yield defined_near(task, on_a_mesh_that_shows(task, point, start.mesh))
-    for factor in _SWINGS if moves else ():
+
+
+def _forwards(task: Task, start: Point) -> Iterable[Point]:
+    return flown_starts(task, start) if task.problem.phases else simulated_starts(task, start)
+
+
+def _other_swings(task: Task, start: Point) -> Iterator[Point]:
+    means = start.mesh.mean(periodic := start.periodic_part())[:, None]
+    for factor in _SWINGS if _moves(task, start) and not task.problem.phases else ():
         yield defined_near(task, start.with_periodic_part(means + factor * (periodic - means)))
-    random = np.random.default_rng(task.settings.seed)
-    for _ in range(_RANDOM_STARTS):
-        yield random_point(task, start, random, cycles=1)
+
+
+def _random(task: Task, start: Point) -> Iterator[Point]:
+    yield from [start] if task.problem.phases and not _moves(task, start) else []
+    for other in random_starts(task, start):
+        yield from (*(flown_starts(task, other)[:1] if task.problem.phases else ()), other)
+
+
+_STARTS: dict[str, Callable[[Task, Point], Iterable[Point]]] = {
+    "orbit from the guess": _guess,
+    "orbit from a simulation": _forwards,
+    "orbit backwards in time": lambda task, start: () if task.problem.phases else simulated_starts(task, start, True),
+    "orbit from another swing": _other_swings,
+    "orbit from a random start": _random,
+}

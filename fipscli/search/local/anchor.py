@@ -70,6 +70,11 @@ def can_shift(task: Task, point: Point, sizes: Array) -> bool:
     return not ramp_matters(grid, point, sizes)
 
 
+def may_turn(task: Task, point: Point) -> bool:
+    """Whether an event may be held at t = 0 in the anchor's place. The pieces of a stair would need new numbers."""
+    return not task.model.stairs and can_shift(task, point, task.expected)
+
+
 def ramp_matters(grid: Grid, point: Point, sizes: Array) -> bool:
     """Whether any of the model's functions tells x from x plus its advance."""
     model = grid.model

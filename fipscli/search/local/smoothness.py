@@ -4,7 +4,7 @@ import numpy as np
 
 from fipscli.arrays import Array, Mask, largest
 from fipscli.fourier.spectrum import zigzags
-from fipscli.model.lowering import Switch
+from fipscli.model.switches import Switch
 from fipscli.nlp.solution import Solution
 from fipscli.problem.expression import Expr
 from fipscli.problem.problem import JUMP, KINK, TIME

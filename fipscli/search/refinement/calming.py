@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from fipscli.nlp.solution import Solution
+from fipscli.search.accuracy import Refined
 from fipscli.search.local.descent import LOOSE_BARRIER, descend
 from fipscli.search.local.smoothness import chattering_controls
-from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 
 _CALMING_FROM = 80  # nodes; on fewer, the ringing of one kink looks the same

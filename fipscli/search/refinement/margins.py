@@ -7,9 +7,9 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, Solution
+from fipscli.search.accuracy import Refined, quantities
 from fipscli.search.local.descent import descend
 from fipscli.search.local.smoothness import ringing_controls, without_zigzag
-from fipscli.search.refinement.accuracy import Refined, quantities
 from fipscli.search.task import Task
 
 _PROBES_PER_NODE = 32  # a peak between two probes is then higher by a thousandth of its excess over the nodes
@@ -29,12 +29,8 @@ def within_limits(task: Task, refined: Refined) -> Refined:
         if not tighter.is_solved:
             break
         solution = tighter
-    if solution is refined.solution or refined.errors is None:
-        return replace(refined, solution=solution)
-    values = quantities(task, solution)
-    errors = refined.errors + np.abs(values - quantities(task, refined.solution))
-    is_resolved = refined.is_resolved and bool((errors - refined.errors <= task.settings.tol * np.abs(values)).all())
-    return replace(refined, solution=solution, errors=errors, is_resolved=is_resolved)
+    change = np.abs(quantities(task, solution) - quantities(task, refined.solution))
+    return replace(refined, solution=solution).charged("margins", change)
 
 
 def _excess(solution: Solution) -> Array:

@@ -1,5 +1,7 @@
 """A start with sharp features is only kept on a mesh that shows them."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fipscli.arrays import Array
@@ -8,7 +10,8 @@ from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
 from fipscli.problem.evaluator import Evaluator
 from fipscli.search.local.anchor import with_peak_at_start
-from fipscli.search.starts.guess import first_point
+from fipscli.search.starts.guess import defined_near, first_point
+from fipscli.search.starts.simulated import simulated_point
 from fipscli.search.task import Task
 
 _SHOWN, _MOST_NODES_TO_SHOW = 3e-2, 500  # the error in a start, as a share of its amplitude
@@ -22,7 +25,13 @@ def doubled(task: Task, mesh: Mesh) -> Mesh:
     return task.at_least(mesh, min(2 * mesh.N, _MOST_NODES))
 
 
-def on_a_mesh_that_shows(task: Task, point: Point, mesh: Mesh) -> Point:
+def simulated_starts(task: Task, start: Point, backwards: bool = False) -> Iterator[Point]:
+    """The cycle on which a simulation settles, if it does."""
+    if point := simulated_point(task, start, backwards):
+        yield defined_near(task, _on_a_mesh_that_shows(task, point, start.mesh))
+
+
+def _on_a_mesh_that_shows(task: Task, point: Point, mesh: Mesh) -> Point:
     """`point` on `mesh` or a finer Fourier grid, or if its fronts are too sharp for that, on arcs."""
     while not mesh.is_local:
         coarse = point.on(mesh, is_smooth=False)

@@ -23,12 +23,14 @@ _RTOL, _ATOL = 1e-5, 1e-7  # a start needs the shape of the cycle, not its digit
 _OFF_EQUILIBRIUM, ESCAPED = 1e-2, 1e9  # in expected sizes, which a spike may exceed by several decades
 _DEGREE, _FEWEST_INTERVALS = 4, 50  # of the mesh that holds the simulated cycle
 _TRANSIENT_PARTS = 3  # the first of so many parts of the run is left to the transient
-_SHARPENING = 10  # kinks and jumps are rounded this many times less than at their widest
 ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in Fortran's globals
 
 
-def simulated_point(task: Task, start: Point, backwards: bool = False) -> Point | None:
-    """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract."""
+def simulated_point(task: Task, start: Point, backwards: bool = False, blur: float = 1e-2) -> Point | None:
+    """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract.
+
+    Kinks and jumps are rounded over the share `blur` of their range.
+    """
     if task.problem.memory == "filter" or (task.problem.memory and backwards):
         return None
     states, sizes = task.model.state_count, task.expected[: task.model.state_count]
@@ -36,7 +38,7 @@ def simulated_point(task: Task, start: Point, backwards: bool = False) -> Point 
     is_free = task.model.period_index is not None and not start.advance.any()
     for span in (_PERIODS, _LONGEST_SPAN):
         history = _History(task, start)
-        path = _integrated(task, _rates(task, start, history), first, -span if backwards else span, history)
+        path = _integrated(task, _rates(task, start, history, blur), first, -span if backwards else span, history)
         if path is None:
             return None
         periods = int(abs(path.ts[-1]))
@@ -78,10 +80,10 @@ class _History:
             variables[operator.target] = past - variables[state] * operator.link.is_relative
 
 
-def _rates(task: Task, start: Point, history: _History) -> Callable[[float, Array], Array]:
+def _rates(task: Task, start: Point, history: _History, blur: float) -> Callable[[float, Array], Array]:
     """(s, x) -> T f, with the scalars and controls of `start`."""
     model, states = task.model, task.model.state_count
-    widths = widest(task.grid(start.mesh), start, task.expected) / _SHARPENING
+    widths = widest(task.grid(start.mesh), start, task.expected, blur)
     fine = Samples(task.problem, model, np.linspace(0, 1, _SAMPLES + 1))
     controls = start.mesh.interpolate_linearly(start.variables[states:], fine.fractions)
 

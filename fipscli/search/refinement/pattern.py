@@ -12,7 +12,7 @@ import numpy as np
 
 from fipscli.arrays import Array, Indices, Mask
 from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge
-from fipscli.search.arcs.limits import TOUCHING, Limits
+from fipscli.search.refinement.limits import TOUCHING, Limits
 
 _FEWEST_IN_RUN = 3  # nodes; and an interval but for its last, which may lie on a junction
 _ROUGH_FIT = 4  # nodes to extrapolate from while the junction still lies inside an interval, and spoils it

@@ -8,9 +8,11 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import NARROWEST, ArcMesh, Edge, Hold, nearest_edge
 from fipscli.nlp.point import Point
-from fipscli.search.arcs.limits import Limits
-from fipscli.search.arcs.pattern import Junction
-from fipscli.search.arcs.review import UNCLEAR_PARTS, Review
+from fipscli.search.modes.sequence import merged_breaks
+from fipscli.search.modes.timing import with_holds
+from fipscli.search.refinement.limits import Limits
+from fipscli.search.refinement.pattern import Junction
+from fipscli.search.refinement.review import UNCLEAR_PARTS, Review
 from fipscli.search.task import Task
 
 
@@ -27,10 +29,10 @@ def next_start(task: Task, review: Review, plan: Plan) -> Point:
 
     A cycle that can shift is turned until one such jump is at its start, which then takes the anchor's place.
     """
-    old, sides, parts = review.mesh, review.sides, plan.parts.copy()
+    old, sequence, parts = review.mesh, review.sequence, plan.parts.copy()
     held = review.jumps_to_hold(plan.frees_jumps) if plan.holds_jumps else []
     pinned = min(held, key=lambda jump: abs(jump.start - round(jump.start))) if held and review.can_turn else None
-    turn, found, is_held = pinned.start if pinned else 0.0, sides.breaks(), set(map(id, held))
+    turn, found, is_held = pinned.start if pinned else 0.0, sequence.breaks(), set(map(id, held))
     for junction in review.pattern.junctions:
         if id(junction) in is_held:
             found[(junction.start - turn) % 1] = Edge.FREE if plan.frees_jumps else Edge.JUMP
@@ -42,9 +44,9 @@ def next_start(task: Task, review: Review, plan: Plan) -> Point:
     origins = old.interval_of((mesh.edges[:-1] + mesh.widths / 2 + turn) % 1)
     mesh = mesh.divided(parts[origins] * mesh.widths / old.widths[origins], *merged_breaks(review.known, found))
     mesh = replace(mesh.with_edges((plan.added - turn) % 1), degree=plan.degree)
-    mesh.kinds[[0, -1]] = Edge.JUMP if pinned or sides.pins_start else Edge.KNOWN
+    mesh.kinds[[0, -1]] = Edge.JUMP if pinned or sequence.pins_start else Edge.KNOWN
     mesh = _with_echoes(mesh, review) if task.model.responses else mesh
-    holds = sides.holds(mesh, task.model)
+    holds = sequence.holds(mesh, task.model)
     for jump in held:
         _hold_beside(jump, review.limits, int(np.abs(mesh.edges - (jump.start - turn) % 1).argmin()), mesh, holds)
     return with_holds(task, review.solution.point.on(mesh, is_smooth=not review.unseen.any(), shift=turn), holds)
@@ -62,28 +64,6 @@ def _with_echoes(mesh: ArcMesh, review: Review) -> ArcMesh:
     is_plain = mesh.kinds[nearest] == Edge.PLAIN
     edges[nearest[is_plain]] = times[is_plain]
     return replace(mesh, edges=edges) if np.diff(edges).min() > NARROWEST else mesh
-
-
-def merged_breaks(known: Array, found: dict[float, Edge]) -> tuple[Array, Array]:
-    """The breaks inside (0, 1) and their kinds. One that is found next to another gives way."""
-    times, fixed = np.array(sorted(found)), np.concatenate([[0.0], known, [1.0]])
-    after = np.clip(np.searchsorted(fixed, times), 1, fixed.size - 1)
-    room = np.minimum(np.minimum(times - fixed[after - 1], fixed[after] - times), np.diff(times, prepend=0.0))
-    times = times[room > NARROWEST]
-    order = np.argsort(np.concatenate([known, times]))
-    kinds = np.array([Edge.KNOWN] * known.size + [found[time] for time in times], dtype=int)
-    return np.concatenate([known, times])[order], kinds[order]
-
-
-def with_holds(task: Task, point: Point, holds: Array) -> Point:
-    """If any break is free, a variable whose bounds vary in time also moves with the nearer one."""
-    assert isinstance(point.mesh, ArcMesh)
-    if (point.mesh.kinds == Edge.FREE).any() and (varying := task.model.structure.with_varying_bounds):
-        grid, values = task.grid(point.mesh), point.variables[varying]
-        below, above = values - grid.lower[varying], grid.upper[varying] - values
-        nearer = np.where(above < below, Hold.NEAR_MAX, Hold.NEAR_MIN) * np.isfinite(np.minimum(below, above))
-        holds[varying] = np.where(holds[varying] == Hold.NONE, nearer, holds[varying])
-    return replace(point, mesh=replace(point.mesh, holds=holds))
 
 
 def _hold_beside(jump: Junction, limits: Limits, edge: int, mesh: ArcMesh, holds: Array) -> None:

@@ -16,9 +16,9 @@ from fipscli.mesh.arcs import Hold
 from fipscli.mesh.mesh import Interpolant
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.solution import Solution
+from fipscli.search.task import PROBES_PER_NODE
 
 TOUCHING = 1e-7  # a slack that the last barrier leaves to a limit with no force: the root of its parameter
-_PROBES_PER_NODE = 5  # at which slacks and forces are looked at between the nodes
 _WEAK_FORCE = 1e3  # beside a singular arc a force fades like t^2, and the barrier holds the control further off
 _ON_A_JUNCTION = 1e-5  # the slack of a control at a break that is as near its junction as it is ever placed
 _FAR = 1e-3  # a slack at which no force makes a limit active
@@ -57,7 +57,11 @@ class Limits:
         limits += [(count + i, Hold.MAX) for i in model.structure.constraint_rows if model.rows[i].is_inequality]
         self.index, self.side = np.array(limits, dtype=np.intp).reshape(-1, 2).T
         # How many limits can be active at once, with a control left for each.
-        self.spare = model.spare_controls - len(left_out) + sum(lift.above in left_out for lift in model.lifts)
+        self.spare = (
+            model.spare_controls
+            - len(left_out)
+            + sum(each.helpers[0] in left_out for each in (*model.lifts, *model.stairs))
+        )
         self.is_row = self.index >= count
         self.on_state = ~model.involves_controls[self.index]
         self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]
@@ -133,7 +137,7 @@ class Limits:
         if not watched.any():
             return []
         pieces = watched.any(axis=0)
-        probes = mesh.by_piece(mesh.between(_PROBES_PER_NODE))[pieces]
+        probes = mesh.by_piece(mesh.between(PROBES_PER_NODE))[pieces]
         always, watched = always[:, pieces], watched[:, pieces, None]
         values = np.where(watched, self._between(probes, always), np.inf)
         # A dip can hide between two probes too, at the vertex of their parabola.

@@ -12,13 +12,16 @@ from functools import partial
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.mesh.arcs import nearest_edge
 from fipscli.model.choices import Choice
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.arcs.correct import correct
-from fipscli.search.choices.pulses import WHOLE, needed_switches, rounded
-from fipscli.search.choices.timing import Chosen, Switch, timed
+from fipscli.search.accuracy import Refined, Switching
 from fipscli.search.local.descent import NOISE_MARGIN, is_better, noise
-from fipscli.search.refinement.accuracy import Refined, Switching
+from fipscli.search.modes.lifting import task_of, without_helpers
+from fipscli.search.modes.plan import solve_on_arcs
+from fipscli.search.modes.pulses import WHOLE, needed_switches, rounded
+from fipscli.search.modes.sequence import Change, Kind, ModeSequence, Track
+from fipscli.search.modes.timing import settled
 from fipscli.search.task import Task
 
 _CELLS = 256  # in a period, at least: each gives one pulse
@@ -42,42 +45,45 @@ def with_choices(task: Task, relaxed: Refined) -> Refined:
     for doubling in range(_DOUBLINGS + 1 if is_open else 1):
         pairs = zip(choices, counts, strict=True)
         limits = [count << doubling if c.max_switches is None else c.max_switches for c, count in pairs]
-        best = _best_within(task, relaxed, partial(_switches, task, edges, levels), np.array(limits))
-        if best[0].is_solved or task.is_late:
+        best = _best_within(task, relaxed, partial(_switches, task, solution, edges, levels), np.array(limits))
+        if best.is_solved or task.is_late:
             break
-    if not best[0].is_solved:
+    if not best.is_solved:
         most = " and ".join(map(str, limits))
         cause = f"the relaxed problem has one, but none was found with {most} switches or fewer"
-        return Refined(replace(best[0], status=Status.NOT_CONVERGED, cause=cause), switching=Switching(solution.cost))
-    refined = correct(task, best[0].point, task.settings.tol, best[1])
-    refined = refined if refined.solution.is_solved else Refined(best[0])
-    is_local = not _is_as_good(task, refined.solution, replace(relaxed, errors=_summed(relaxed, refined)))
-    return replace(refined, switching=Switching(solution.cost, is_local, _count(task, best[1]) if is_local else {}))
+        return Refined(replace(best, status=Status.NOT_CONVERGED, cause=cause), switching=Switching(solution.cost))
+    refined = solve_on_arcs(task, best)
+    both = relaxed if refined.errors is None else relaxed.charged("choices", refined.errors)
+    is_local = not _is_as_good(task, refined.solution, both)
+    return replace(refined, switching=Switching(solution.cost, is_local, _count(task, best) if is_local else {}))
 
 
-def _best_within(
-    task: Task, relaxed: Refined, rounding: Callable[[Array], list[Switch]], limits: Array
-) -> tuple[Solution, Chosen]:
+def _best_within(task: Task, relaxed: Refined, rounding: Callable[[Array], ModeSequence], limits: Array) -> Solution:
     """Timing can merge switches. Then a start with two too many may end within the `limits`, and use them better."""
     tried = [rounding(limits)]
-    best = timed(task, relaxed.solution.point, tried[0])
+    best = _timed(task, relaxed.solution, tried[0])
     for budgets in (np.where(limits >= _FEWEST, limits - 2, limits), limits + 2):
-        has_used_all = best[0].is_solved and (budgets > limits).any() and (_counts(best[1]) + 2 > limits).all()
-        if task.is_late or has_used_all or (best[0].is_solved and _is_as_good(task, best[0], relaxed)):
+        has_used_all = best.is_solved and (budgets > limits).any() and (_counts(best) + 2 > limits).all()
+        if task.is_late or has_used_all or (best.is_solved and _is_as_good(task, best, relaxed)):
             break
-        if (switches := rounding(budgets)) not in tried:
-            tried.append(switches)
-            found = timed(task, relaxed.solution.point, switches)
-            best = found if (_counts(found[1]) <= limits).all() and is_better(found[0], best[0]) else best
+        if (sequence := rounding(budgets)) not in tried:
+            tried.append(sequence)
+            found = _timed(task, relaxed.solution, sequence)
+            best = found if (_counts(found) <= limits).all() and is_better(found, best) else best
     return best
 
 
-def _counts(chosen: Chosen) -> Array:
-    return (chosen.values != np.roll(chosen.values, 1, axis=1)).sum(axis=1)
+def _timed(task: Task, relaxed: Solution, sequence: ModeSequence) -> Solution:
+    """Convex kinks stay exact. Any other switch is rounded for now, since the options will change its sides."""
+    own, start = task_of(task, relaxed), relaxed.point
+    if ModeSequence.of(own.model, start.mesh).changes:
+        own, start = task, without_helpers(task, start)
+    return settled(own, start, sequence, task.arcs_for(start.with_periodic_part(0 * start.variables)))
 
 
-def _summed(first: Refined, second: Refined) -> Array | None:
-    return None if first.errors is None or second.errors is None else first.errors + second.errors
+def _counts(solution: Solution) -> Array:
+    sequence = ModeSequence.of(solution.nlp.model, solution.mesh)
+    return np.array([sequence.count(track) for track in sequence.tracks if track.kind is Kind.OPTION])
 
 
 def _is_as_good(task: Task, solution: Solution, relaxed: Refined) -> bool:
@@ -85,7 +91,7 @@ def _is_as_good(task: Task, solution: Solution, relaxed: Refined) -> bool:
     return bool(solution.cost - relaxed.solution.cost <= doubt + (0 if relaxed.errors is None else relaxed.errors[0]))
 
 
-def _count(task: Task, chosen: Chosen) -> dict[str, int]:
+def _count(task: Task, chosen: Solution) -> dict[str, int]:
     """The switches of each choice whose number the user left open."""
     pairs = zip(task.model.structure.choices, _counts(chosen), strict=True)
     return {choice.name: int(count) for choice, count in pairs if choice.max_switches is None}
@@ -122,11 +128,15 @@ def _is_allowed(choice: Choice, levels: Array) -> bool:
     return bool(is_few and np.abs(levels - whole).max() < WHOLE)
 
 
-def _switches(task: Task, edges: Array, levels: list[Array], limits: Array) -> list[Switch]:
-    schedules = [rounded(edges, own, limit) for own, limit in zip(levels, limits, strict=True)]
-    times = np.unique(np.concatenate([own for own, _ in schedules]))
-    options = [
-        _ranked(task, choice)[1][after[np.searchsorted(own, times, "right") - 1]]
-        for choice, (own, after) in zip(task.model.structure.choices, schedules, strict=True)
-    ]
-    return [Switch(float(time), tuple(row)) for time, row in zip(times, np.transpose(options).tolist(), strict=True)]
+def _switches(task: Task, relaxed: Solution, edges: Array, levels: list[Array], limits: Array) -> ModeSequence:
+    walls, changes = np.concatenate([[0.0], task.known_breaks(relaxed.point.scalars), [1.0]]), []
+    for index, choice in enumerate(task.model.structure.choices):
+        times, after = rounded(edges, levels[index], limits[index])
+        for time, wall, option in zip(
+            times, walls[nearest_edge(walls, times)], _ranked(task, choice)[1][after], strict=True
+        ):
+            is_free = bool(abs(time - wall) > WHOLE)
+            changes.append(
+                Change(float(time if is_free else wall % 1), Track(Kind.OPTION, index), int(option), is_free)
+            )
+    return ModeSequence.tidied(changes)

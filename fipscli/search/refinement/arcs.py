@@ -12,10 +12,7 @@ from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
-from fipscli.search.arcs.remesh import Plan, next_start
-from fipscli.search.arcs.review import UNCLEAR_PARTS, Review
-from fipscli.search.arcs.sides import NO_SIDES, Sides
-from fipscli.search.arcs.steadiest import WEIGHTS, steadiest
+from fipscli.search.accuracy import ErrorBudget, Refined, budget_for, floors, of_objective, quantities
 from fipscli.search.basins.orbits import close_orbit
 from fipscli.search.local.descent import (
     LOOSE_BARRIER,
@@ -25,7 +22,11 @@ from fipscli.search.local.descent import (
     descend,
     request_for,
 )
-from fipscli.search.refinement.accuracy import Refined, floors, quantities
+from fipscli.search.modes.sequence import ModeSequence
+from fipscli.search.modes.timing import confirmed
+from fipscli.search.refinement.remesh import Plan, next_start
+from fipscli.search.refinement.review import UNCLEAR_PARTS, Review
+from fipscli.search.refinement.steadiest import WEIGHTS, steadiest
 from fipscli.search.starts.guess import defined_near
 from fipscli.search.task import WIDE_TOLERANCE, Task
 
@@ -67,21 +68,20 @@ def correct(
     task: Task,
     start: Point | Solution,
     tolerance: float,
-    sides: Sides = NO_SIDES,
     known_errors: Array | None = None,
     confirms: bool = True,
 ) -> Refined:
-    """The best answer that was reached. It has no errors if the first solve fails, or `sides` turn out wrong.
+    """The best answer that was reached. It has no errors if the first solve fails, or its modes turn out wrong.
 
     `known_errors` are those of an earlier run for this very start. Unless it `confirms`, the first answer with
     nothing to mend is returned.
     """
     solution = start if isinstance(start, Solution) else solve_near(task, start)
-    return _Corrector(task, solution, tolerance, sides).run(known_errors, confirms)
+    return _Corrector(task, solution, tolerance).run(known_errors, confirms)
 
 
 def solve_near(task: Task, start: Point) -> Solution:
-    if not (task.model.has_objective or task.model.lifts):
+    if not (task.model.has_objective or task.model.is_sharp):
         return close_orbit(task, start)
     solution = descend(task, start, barrier=None if start.multipliers else NEAR_BARRIER)
     if solution.is_solved or task.is_late:
@@ -90,9 +90,9 @@ def solve_near(task: Task, start: Point) -> Solution:
 
 
 class _Corrector:
-    def __init__(self, task: Task, first: Solution, tolerance: float, sides: Sides) -> None:
+    def __init__(self, task: Task, first: Solution, tolerance: float) -> None:
         assert isinstance(first.mesh, ArcMesh)
-        self._task, self._first, self._tolerance, self._sides = task, first, tolerance, sides
+        self._task, self._first, self._tolerance = task, first, tolerance
         self._sizes = first.nlp.scaling.unknowns[: first.nlp.model.variable_count]  # the steadiest must not drift
         self._top_degree = first.mesh.degree + (2 if first.mesh.degree > _LOW_DEGREE else 1)
         self._target, self._tries_left = _TAIL_SHARE * np.sqrt(tolerance), _TRIES_AT_TIMES
@@ -104,9 +104,10 @@ class _Corrector:
         while solution.is_solved:
             own, solution = solution, steadiest(task, solution, self._sizes, self._weights)
             self._is_unique &= solution is own
-            if (steadied := self._sides.confirmed(solution)) is None:
+            sequence = ModeSequence.of(task.model, solution.mesh)
+            if (steadied := confirmed(task, solution, sequence)) is None:
                 return Refined(solution)
-            review = Review(task, steadied, self._sides, self._is_unique, shortest=self._target)
+            review = Review(task, steadied, sequence, self._is_unique, shortest=self._target)
             self._tries_left -= bool(review.limits.is_wrongly_held.any())
             values, pending = quantities(task, steadied), review.pending(self._target)
             allowed = self._tolerance * np.abs(values) + NOISE_MARGIN * floors(task, steadied)
@@ -188,18 +189,25 @@ class _Corrector:
 
         The changes are those at the last confirmation and since, or without one the last two.
         """
-        solution, last, errors = review.solution, self._rounds[-1], known_errors
-        confirmed = max((index for index, each in enumerate(self._rounds) if each.is_confirming), default=0)
-        if len(self._rounds) > 1 or (errors is None and self._is_exact(review)):
-            rounds = [*self._rounds[confirmed - 1 : confirmed + 1], last] if confirmed else self._rounds[-3:]
-            changes = np.abs(np.diff([each.values for each in rounds], axis=0))
-            errors = _CAUTION * changes.sum(axis=0) + floors(self._task, solution)
-            errors += request_for(self._task, solution.mesh, None).tolerance * np.abs(last.values) / 2
-            errors[0] += review.doubt * solution.nlp.scaling.objective + cost_of_rounding(solution)
-        is_confirmed = confirmed > 0 or len(self._rounds) == 1 or self._has_outgrown_confirming()
-        is_trusted = is_confirmed and review.is_sound(np.sqrt(self._tolerance))
-        is_resolved = is_trusted and errors is not None and bool((errors <= self._allowed()).all())
-        return Refined(solution, errors, is_resolved)
+        task, solution, last = self._task, review.solution, self._rounds[-1]
+        latest = max((index for index, each in enumerate(self._rounds) if each.is_confirming), default=0)
+        if len(self._rounds) > 1 or (known_errors is None and self._is_exact(review)):
+            rounds = [*self._rounds[latest - 1 : latest + 1], last] if latest else self._rounds[-3:]
+            terms = budget_for(
+                task,
+                solution,
+                mesh=_CAUTION * np.abs(np.diff([each.values for each in rounds], axis=0)).sum(axis=0),
+                barrier=request_for(task, solution.mesh, None).tolerance * np.abs(last.values) / 2,
+                between_nodes=of_objective(task, review.doubt * solution.nlp.scaling.objective),
+            ).terms
+        elif known_errors is not None:
+            terms = {"earlier run": known_errors}
+        else:
+            return Refined(solution)
+        is_confirmed = latest > 0 or len(self._rounds) == 1 or self._has_outgrown_confirming()
+        unmet = ("no finer mesh has confirmed it",) * (not is_confirmed)
+        unmet += ("the trajectory is unresolved",) * (not review.is_sound(np.sqrt(self._tolerance)))
+        return Refined(solution, ErrorBudget(terms, last.allowed, unmet))
 
     def _is_exact(self, review: Review) -> bool:
         """Whether the data and the answer are polynomials on this mesh, as a schedule on a tariff is."""
@@ -245,7 +253,7 @@ class _Corrector:
                 return solution
             self._tries_left -= 1
             is_near = solution.residuals.kkt < _NEARLY_THERE
-            if is_near and (solution := descend(task, _with_jumps_fixed(solution.point, review.sides))).is_solved:
+            if is_near and (solution := descend(task, _with_jumps_fixed(task, solution.point))).is_solved:
                 return solution
             start = next_start(task, review, plan := plan._replace(frees_jumps=False))
         if review.jumps_to_hold(frees=False):
@@ -265,11 +273,11 @@ class _Corrector:
         return (is_widespread and stays_unclear) or (multiplies and stays_rough)
 
 
-def _with_jumps_fixed(point: Point, sides: Sides) -> Point:
+def _with_jumps_fixed(task: Task, point: Point) -> Point:
     """`point` with only its events free. Beside a singular arc the cost hardly depends on the time of a jump."""
     mesh = point.mesh
     assert isinstance(mesh, ArcMesh)
-    is_event = np.isin(mesh.edges, sides.on(mesh).events)
+    is_event = np.isin(mesh.edges, ModeSequence.of(task.model, mesh).times)
     return replace(point, mesh=replace(mesh, kinds=np.where(is_event, mesh.kinds, np.minimum(mesh.kinds, Edge.JUMP))))
 
 

@@ -1,10 +1,23 @@
-"""The error that is left on a grid, judged from the grids before it."""
+"""The error budget of an answer: one term for each way in which it was seen to change, and what is still unmet.
 
+    solver     the duality gap and the residuals that the last solve left
+    mesh       the change from the meshes before
+    rounding   the change as kinks and jumps are made sharp, if any are still rounded
+    others     named by the step that saw them: between the nodes, margins, a narrower rounding
+
+Each term has an entry for the objective and one for each free scalar. The error is their sum, and the answer is
+*resolved* if that is within --tol and nothing is unmet.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.nlp.grid import Samples
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.local.descent import NOISE_MARGIN, cost_of_rounding, noise
 from fipscli.search.local.smoothness import (
@@ -20,7 +33,7 @@ _EXACT_TAIL = 1e-11  # of its size: a top mode so small counts as none
 _NEIGHBOURS = 30  # their tails may be three times as large, and so their errors ten times
 _ROUGH_RATE, _SMOOTH_RATE = 2, 6  # the powers of 1 / N by which an earlier change is taken to have fallen
 _TAIL_CAUTION = 10  # a smooth error is taken to fall as the tail does, but for this factor
-_LEAST_TAIL = 1e-300  # keeps a ratio of tails defined
+_SHARP_SAMPLES = 1 << 14  # at which the unrounded objective is integrated
 _FORCING_LEFT = 10  # times the root of --tol: the relative amplitude of the forcing that may lie beyond the grid
 _SCALAR_NOISE = (1e-14, 1e-10)  # of its size: a free scalar is as exact as the KKT residual, kept within this range
 
@@ -35,16 +48,90 @@ class Switching:
 
 
 @dataclass(frozen=True)
+class ErrorBudget:
+    terms: Mapping[str, Array]
+    allowed: Array
+    unmet: tuple[str, ...] = ()
+
+    @property
+    def total(self) -> Array:
+        return np.sum(list(self.terms.values()), axis=0)
+
+    @property
+    def is_resolved(self) -> bool:
+        return not self.unmet and bool((self.total <= self.allowed).all())
+
+
+@dataclass(frozen=True)
 class Refined:
-    """`errors` holds estimates for the objective and then for each free scalar; None if there is none."""
+    """A solution, and what is known of its accuracy. It has no `budget` if there was nothing to compare it with."""
 
     solution: Solution
-    errors: Array | None = None
-    is_resolved: bool = False
+    budget: ErrorBudget | None = None
     roughness: tuple[str, ...] = ()
     coarser: tuple[Solution, ...] = ()
     chatters: bool = False  # on arcs, the count of switches grew with the mesh
     switching: Switching | None = None
+
+    @property
+    def errors(self) -> Array | None:
+        """Of the objective and then of each free scalar."""
+        return self.budget.total if self.budget else None
+
+    @property
+    def is_resolved(self) -> bool:
+        return self.budget is not None and self.budget.is_resolved
+
+    def charged(self, name: str, change: Array) -> Refined:
+        """With a further term."""
+        return replace(self, budget=self.budget and replace(self.budget, terms={**self.budget.terms, name: change}))
+
+    def lacking(self, *unmet: str) -> Refined:
+        return replace(self, budget=self.budget and replace(self.budget, unmet=(*self.budget.unmet, *unmet)))
+
+
+def budget_for(task: Task, solution: Solution, **terms: Array) -> ErrorBudget:
+    """`terms`, and the two that any solution has: the solver's and the rounding's."""
+    terms |= {"solver": floors(task, solution), "rounding": of_objective(task, _rounding(solution))}
+    return ErrorBudget(terms, allowed_errors(task, solution))
+
+
+def borrowed(task: Task, solution: Solution, neighbours: list[Refined], roughness: tuple[str, ...] = ()) -> Refined:
+    """A point of a sweep, with the largest errors of the `neighbours` that were refined, and their verdict."""
+    budgets, least = [each.budget for each in neighbours if each.budget], floors(task, solution)
+    if len(budgets) < len(neighbours):
+        return Refined(solution, None, roughness)
+    terms = {"neighbours": np.max([budget.total for budget in budgets], axis=0), "solver": least}
+    unmet = ("a neighbour is unresolved",) * (not all(budget.is_resolved for budget in budgets))
+    allowed = np.max([budget.allowed for budget in budgets], axis=0) + least
+    return Refined(solution, ErrorBudget(terms, allowed, unmet), roughness)
+
+
+def allowed_errors(task: Task, solution: Solution) -> Array:
+    return task.settings.tol * np.abs(quantities(task, solution)) + NOISE_MARGIN * floors(task, solution)
+
+
+def of_objective(task: Task, change: float) -> Array:
+    """A term that leaves the free scalars alone."""
+    return np.append(change, np.zeros(len(task.problem.names.free)))
+
+
+def _rounding(solution: Solution) -> float:
+    """The cost of rounding is a local slope, which is 0 on a plateau. So a jump is also integrated as it was written."""
+    nlp, point = solution.nlp, solution.point
+    if not _is_blurred(solution):
+        return cost_of_rounding(solution)
+    ends = nlp.mesh.segments(_SHARP_SAMPLES)
+    samples = Samples(nlp.grid.problem, nlp.model, (ends[:-1] + ends[1:]) / 2)
+    sharp = nlp.model.values(
+        samples.arguments(point.at(samples.fractions), point.scalars, nlp.widths * np.finfo(float).eps)
+    )
+    change = np.nan_to_num(sharp[0]) @ np.diff(ends) - nlp.mesh.mean(solution.smooth_values[0])
+    return max(cost_of_rounding(solution), abs(float(change)))
+
+
+def _is_blurred(solution: Solution) -> bool:
+    return any(switch.is_jump for switch in switches_met(solution))
 
 
 def assess(task: Task, ladder: list[Solution]) -> Refined:
@@ -64,7 +151,7 @@ def assess(task: Task, ladder: list[Solution]) -> Refined:
             rate = _ROUGH_RATE if roughness else _SMOOTH_RATE
             changes = np.maximum(changes, steps[0] * (ladder[-2].N / solution.N) ** rate)
         else:
-            earlier_tail = max(whole_tail(task, ladder[-2]), _LEAST_TAIL)
+            earlier_tail = max(whole_tail(task, ladder[-2]), np.finfo(float).tiny)
             changes = changes * min(1.0, _TAIL_CAUTION * whole_tail(task, solution) / earlier_tail)
     return replace(judged(task, solution, changes, roughness), coarser=tuple(ladder[:-1]))
 
@@ -72,15 +159,14 @@ def assess(task: Task, ladder: list[Solution]) -> Refined:
 def judged(task: Task, solution: Solution, changes: Array | None, roughness: tuple[str, ...]) -> Refined:
     """`solution` with its errors, from the `changes` that refinement would still make."""
     if changes is None:
-        return Refined(solution, None, False, roughness)
-    least, tolerance = floors(task, solution), task.settings.tol
-    changes = np.append(max(changes[0], cost_of_rounding(solution)), changes[1:])
-    is_accurate = bool((changes <= tolerance * np.abs(quantities(task, solution)) + NOISE_MARGIN * least).all())
-    root = np.sqrt(tolerance)
-    is_resolved = relative_tail(solution) <= root and task.forcing.beyond(solution.N) <= _FORCING_LEFT * root
-    # A jump that is spread over a cell looks resolved on any grid.
-    is_blurred = any(switch.is_jump for switch in switches_met(solution))
-    return Refined(solution, changes + least, is_accurate and is_resolved and not is_blurred, roughness)
+        return Refined(solution, None, roughness)
+    refined, root = Refined(solution, budget_for(task, solution, mesh=changes), roughness), np.sqrt(task.settings.tol)
+    unmet = {
+        "the trajectory is unresolved": relative_tail(solution) > root,
+        "the forcing is unresolved": task.forcing.beyond(solution.N) > _FORCING_LEFT * root,
+        "a jump is spread over a cell": _is_blurred(solution),  # which looks resolved on any grid
+    }
+    return refined.lacking(*(reason for reason, is_so in unmet.items() if is_so))
 
 
 def on_coarser_grid(task: Task, refined: Refined) -> Refined | None:

@@ -8,10 +8,10 @@ from fipscli.arrays import Array, largest
 from fipscli.fourier.spectrum import fast_odd_size
 from fipscli.mesh.even import even_mesh
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.accuracy import Refined, assess, floors, is_exact, judged, quantities
 from fipscli.search.basins.saddles import leave_saddles
 from fipscli.search.local.descent import LOOSE_BARRIER, descend, may_retry
 from fipscli.search.local.smoothness import relative_tail
-from fipscli.search.refinement.accuracy import Refined, assess, floors, is_exact, judged, quantities
 from fipscli.search.refinement.calming import calmed
 from fipscli.search.starts.guess import defined_near, first_point
 from fipscli.search.task import Task

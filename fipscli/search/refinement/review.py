@@ -7,10 +7,10 @@ import numpy as np
 from fipscli.arrays import Array, Indices, Mask
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.solution import Solution
-from fipscli.search.arcs.limits import Limits
-from fipscli.search.arcs.pattern import Junction, Pattern
-from fipscli.search.arcs.sides import Sides
 from fipscli.search.local.anchor import can_shift
+from fipscli.search.modes.sequence import ModeSequence
+from fipscli.search.refinement.limits import Limits
+from fipscli.search.refinement.pattern import Junction, Pattern
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import flat_controls
 
@@ -23,19 +23,22 @@ class Review:
     `is_unique` says that no steadier schedule was chosen over the solver's own.
     """
 
-    def __init__(self, task: Task, solution: Solution, sides: Sides, is_unique: bool, shortest: float) -> None:
+    def __init__(
+        self, task: Task, solution: Solution, sequence: ModeSequence, is_unique: bool, shortest: float
+    ) -> None:
         mesh, point, model, sizes = solution.mesh, solution.point, solution.nlp.model, solution.nlp.scaling.unknowns
         assert isinstance(mesh, ArcMesh)
-        self.solution, self.mesh, self.sides = solution, mesh, sides.on(mesh)
+        self.solution, self.mesh, self.sequence = solution, mesh, sequence
+        held = sequence.helpers(model)
         self.known = task.known_breaks(point.scalars)
-        self.can_turn = can_shift(task, point, sizes) and not self.sides.events.size
+        self.can_turn = can_shift(task, point, sizes) and not sequence.times.any()
         of_states, self._of_others = _tails(solution, mesh)
         self.tails = np.maximum(of_states, self._of_others)
-        self.limits = Limits(solution, sides.helpers, noise=float(self.tails.max()))
+        self.limits = Limits(solution, held, noise=float(self.tails.max()))
         walls = (mesh.kinds == Edge.KNOWN) & ~np.isin(mesh.edges, task.forcing.smooth_knots)
-        walls[np.isin(mesh.edges, self.sides.events)] = True
+        walls[np.isin(mesh.edges, sequence.times)] = True
         walls[[0, -1]] = not self.can_turn
-        controls = [*model.own_controls, *(index for index in model.helpers if index not in sides.helpers)]
+        controls = [*model.own_controls, *(index for index in model.helpers if index not in held)]
         scaled = point.variables[controls] / sizes[controls, None]
         self.pattern = Pattern(mesh, self.limits, scaled, flat_controls(solution, controls), walls, is_unique, shortest)
         self.offences = self.limits.offences()

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from fipscli.arrays import Array, largest
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
+from fipscli.search.accuracy import Refined
 from fipscli.search.basins.explore import explore_randomly
 from fipscli.search.basins.orbits import has_collapsed
 from fipscli.search.conclusion import concluded
 from fipscli.search.distinct import are_same
 from fipscli.search.local.descent import NOISE_MARGIN, is_better, noise
 from fipscli.search.meshes import first_mesh, on_allowed_mesh, predict
-from fipscli.search.refinement.accuracy import Refined
 from fipscli.search.task import Task
 
 _MOST_REFINED = 4  # of the distinct optima, the best first
