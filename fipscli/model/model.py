@@ -16,6 +16,7 @@ from fipscli.model.lowering import IMPULSES
 from fipscli.model.responses import Response
 from fipscli.model.signals import Signals
 from fipscli.model.structure import Structure
+from fipscli.model.switches import Lift, Stair
 from fipscli.problem.expression import named
 from fipscli.problem.problem import PACE, Problem
 
@@ -37,6 +38,7 @@ class Model(Functions):
         self.switches = [switch for _, switch in lowering.switches.values()]
         self.lifts, self.stairs = list(lowering.lifts.values()), list(lowering.stairs.values())
         self.is_sharp = is_sharp
+        self.lifted: list[Lift | Stair] = [*self.lifts, *self.stairs]
         self.has_objective = problem.objective is not None
         self.has_angles = bool(structure.angles)
         self.is_time_invariant = structure.is_time_invariant()
@@ -102,8 +104,7 @@ class Model(Functions):
     @property
     def spare_controls(self) -> int:
         """How many more controls and helpers there are than equalities along the path."""
-        ties = self.path_count - self.structure.constraint_rows.stop
-        return self.variable_count - self.state_count - self.structure.equality_count - ties
+        return self.variable_count - self.state_count - self.structure.equality_count - len(self.lifted)
 
     @cached_property
     def involves_controls(self) -> Mask:
@@ -151,6 +152,5 @@ class Model(Functions):
 
     @cached_property
     def _switch_arguments(self) -> Compiled:
-        arguments = [switch.argument for switch in self.switches] + [lift.argument for lift in self.lifts]
-        arguments += [stair.argument for stair in self.stairs]
+        arguments = [switch.argument for switch in self.switches] + [each.argument for each in self.lifted]
         return lambdify(self.structure.graph, arguments, self.structure.problem.tables)

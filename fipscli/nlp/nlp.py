@@ -88,6 +88,9 @@ class NLP:
         self.size, self.row_count, self.is_inequality = layout.size, layout.row_count, layout.is_inequality
         self.has_linear_rows, self.is_quadratic = layout.functions.has_linear_rows, layout.functions.is_quadratic
         variable_scale = np.repeat(scaling.unknowns[: self.model.variable_count], self.N)
+        has_profile = scaling.profile is not None and scaling.profile.shape[1] == self.N and self.mesh.is_local
+        self.profile = scaling.profile if has_profile and scaling.profile is not None else np.ones((layout.states, 1))
+        variable_scale[: layout.states * self.N].reshape(-1, self.N)[:] *= self.profile
         self.motion = Motion(grid, layout, variable_scale) if layout.free_edges.size else None
         self.column_scale, self.row_scale = self._scales(variable_scale)
         self.lower, self.upper = self._bounds()
@@ -337,7 +340,7 @@ class NLP:
         border_columns = np.concatenate([unknowns[model.variable_count :], unknowns[layout.gap_states], rows[:blind]])
         border_rows = np.concatenate([rows[model.path_count :], unknowns[:blind], unknowns[held]])
         node_rows = np.repeat(rows[: model.path_count], self.N)
-        node_rows[: layout.states * self.N].reshape(-1, self.N)[:] /= self.mesh.weights
+        node_rows[: layout.states * self.N].reshape(-1, self.N)[:] *= self.profile / self.mesh.weights
         breaks = self.motion.scale if self.motion else np.zeros(0)
         columns = np.concatenate([variable_scale, border_columns / root, breaks])
         return columns, np.concatenate([node_rows, border_rows / root])

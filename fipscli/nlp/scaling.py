@@ -14,6 +14,7 @@ from fipscli.nlp.point import Point
 
 _NEGLIGIBLE = 1e-7  # of its expected size: an unknown below this is zero but for the solver's tolerance
 _SMALLEST_SHARE = 1e-3  # of its expected size, so that an unknown which starts small can still grow
+_WITHIN_AN_INTERVAL = 1e4  # a state that changes by a larger factor there is not followed in its logarithm
 _STEEPEST = 1e4  # a slope that promises this many times the true change is that of a singularity
 _ALIKE = (0.03, 30.0)  # ratios of sizes within which a tolerance of 1e-9 still means about that
 _LEAST_SHARE_MOVED, _SPREAD_OF_SHARES = 0.3, 0.4  # `displaced` moves by 0.3 to 0.7 of a size
@@ -24,11 +25,14 @@ class Scaling:
     unknowns: Array  # variables, then scalars
     rows: Array  # one for each of the model's rows
     objective: float
+    profile: Array | None = None  # (states, N): see `profile_of`
 
     def resembles(self, other: Scaling) -> bool:
         """Whether a small residual in one scaling is a small residual in the other."""
         unknowns, rows = self.unknowns / other.unknowns, self.rows / other.rows
         ratios = np.concatenate([unknowns, rows, [self.objective / other.objective]])
+        if self.profile is not None and other.profile is not None:
+            ratios = np.append(ratios, self.profile / other.profile)
         return bool(ratios.min() > _ALIKE[0] and ratios.max() < _ALIKE[1])
 
 
@@ -39,6 +43,19 @@ def sizes_at(point: Point, expected: Array) -> Array:
     """
     sizes = np.concatenate([np.abs(point.variables).max(axis=1), np.abs(point.scalars)])
     return np.where(sizes > _NEGLIGIBLE * expected, np.maximum(sizes, _SMALLEST_SHARE * expected), expected)
+
+
+def profile_of(point: Point) -> Array | None:
+    """On arcs: the size of each state in each node's interval, over its largest, shape (states, N).
+
+    It is 1 but for a positive state that spans decades, and whose logarithm the mesh follows. A population that all
+    but dies out must be accurate where it is tiny, since it grows back from there. None if there is no such state.
+    """
+    pieces = point.mesh.by_piece(point.variables[: point.advance.size])
+    lows, highs = pieces.min(axis=2), pieces.max(axis=2)
+    tops = highs.max(axis=1, keepdims=True)
+    spans = (lows * _WITHIN_AN_INTERVAL > highs).all(axis=1) & (highs.min(axis=1) < _SMALLEST_SHARE * tops[:, 0])
+    return np.repeat(np.where(spans[:, None], highs / tops, 1.0), pieces.shape[2], axis=1) if spans.any() else None
 
 
 def scale_functions(grid: Grid, point: Point, sizes: Array, widths: Array) -> Scaling:
@@ -69,7 +86,8 @@ def scale_functions(grid: Grid, point: Point, sizes: Array, widths: Array) -> Sc
     states = slice(1, 1 + model.state_count)
     changes[states] = np.maximum(changes[states], 2 * np.pi * sizes[: model.state_count])
     changes[changes == 0] = 1.0
-    return Scaling(sizes, changes[1:], float(changes[0]))
+    is_left_alone = not (model.structure.has_freedom or model.has_linear_rows or model.switches or model.is_sharp)
+    return Scaling(sizes, changes[1:], float(changes[0]), profile_of(point) if is_left_alone else None)
 
 
 def displaced(at: Arguments, sizes: Array) -> Arguments:

@@ -1,1 +1,1 @@
-"""From a Model to its best Solution: starting points, leaving saddles, refining the grid."""
+"""From a Model to its best Solution: the basin on a coarse mesh, then its modes, then the tolerance."""

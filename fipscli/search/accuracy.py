@@ -117,7 +117,7 @@ def of_objective(task: Task, change: float) -> Array:
 
 
 def _rounding(solution: Solution) -> float:
-    """The cost of rounding is a local slope, which is 0 on a plateau. So a jump is also integrated as it was written."""
+    """Its cost is a local slope, which is 0 on a plateau. So a jump is also integrated as it was written."""
     nlp, point = solution.nlp, solution.point
     if not _is_blurred(solution):
         return cost_of_rounding(solution)

@@ -15,7 +15,7 @@ from fipscli.search.accuracy import Refined, more_accurate, quantities
 from fipscli.search.basins.attempts import tally
 from fipscli.search.basins.explore import explore
 from fipscli.search.basins.orbits import has_collapsed
-from fipscli.search.local.descent import may_retry
+from fipscli.search.local.smoothness import has_unseen_crossing
 from fipscli.search.modes.lifting import convex_kinks, lifted, sides_of, tightened, without_helpers
 from fipscli.search.modes.plan import solve_on_arcs
 from fipscli.search.modes.simulated import from_simulation
@@ -39,14 +39,9 @@ def first_mesh(task: Task) -> Mesh:
 
 
 def _starts_on_arcs(task: Task) -> bool:
-    """Not with a free delay, which can move far only on a Fourier grid."""
+    """Not with a free delay, which can move far only on a Fourier grid. `values` are relaxed at first."""
     is_sharp = task.forcing.landmarks.are_sharp and not task.model.has_free_memory
-    return task.may_use_arcs and (is_sharp or _needs_arcs(task))
-
-
-def _needs_arcs(task: Task) -> bool:
-    """Whether the problem cannot use a Fourier grid even while its `values` are relaxed."""
-    return task.problem.needs_arcs in ("phases", "hold")
+    return task.may_use_arcs and (is_sharp or task.problem.needs_arcs in ("phases", "hold"))
 
 
 def on_allowed_mesh(task: Task, point: Point) -> Point:
@@ -71,12 +66,7 @@ def predict(task: Task, initial: Point | None) -> Solution:
     mesh = first_mesh(task)
     if task.may_use_arcs and task.model.switches and (exact := _without_rounding(task, mesh, initial)):
         return exact
-    solution = explore(task, mesh, initial)
-    is_open = task.may_use_arcs and may_retry(task, solution)
-    if not is_open or (mesh.is_local and task.model.has_linear_rows) or _needs_arcs(task):
-        return solution
-    other = explore(task, even_mesh(task.first_grid) if mesh.is_local else _first_arcs(task), persist=False)
-    return other if tally(task, "other kind of mesh", other.is_solved) else solution
+    return explore(task, mesh, initial)
 
 
 def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution | None:
@@ -96,10 +86,14 @@ def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution
             return found if is_exact or found.is_surely_infeasible else None
     if task.model.structure.has_freedom:
         return None
-    if (rounded := explore(task, mesh, initial, persist=False)).is_solved and not has_collapsed(task, rounded):
-        return rounded
+    # Without a cost there is no barrier to narrow the rounding, but a guess may ask for an orbit that does not attract.
+    if task.model.has_objective or task.model.has_moving_guess or initial:
+        rounded = explore(task, mesh, initial, persist=False)
+        if rounded.is_solved and not has_collapsed(task, rounded):
+            return rounded
     simulated = from_simulation(task, start)
-    return simulated if simulated and tally(task, "modes of a simulation", simulated.is_solved) else None
+    is_found = simulated is not None and simulated.is_solved and not has_collapsed(task, simulated)
+    return simulated if tally(task, "modes of a simulation", is_found) else None
 
 
 def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
@@ -156,8 +150,10 @@ def _first_arcs(task: Task) -> Mesh:
 
 
 def _misses_something(task: Task, refined: Refined) -> bool:
-    """Whether a limit is broken between the nodes, or leaving one there would pay."""
+    """Whether a switch is crossed or a limit broken between the nodes, or leaving one there would pay."""
     solution, tolerance = refined.solution, task.settings.tol
     assert refined.errors is not None
+    if has_unseen_crossing(solution):
+        return True
     allowed = refined.errors[0] / solution.nlp.scaling.objective
     return any(o.gain > allowed or o.violation > tolerance for o in Limits(solution).offences())

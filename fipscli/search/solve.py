@@ -1,4 +1,9 @@
-"""The whole search: every start explored, the best refined."""
+"""The whole search.
+
+1. `predict` finds the best basin on a coarse mesh, with `values` relaxed and any awkward switch rounded.
+2. Further starts, if any are asked for, do the same from random points. Answers that are the same one are merged.
+3. `concluded` refines each of the best few, makes its switches and `values` exact, and tests any verdict of failure.
+"""
 
 from dataclasses import dataclass
 
@@ -39,8 +44,9 @@ class Restart:
         """The errors still hold if solving again changed nothing."""
         if self.cost is None or (solution.N, solution.mesh.kind) != (self.point.N, self.point.mesh.kind):
             return None
-        sizes = solution.nlp.scaling.unknowns[: len(self.point.variables), None]
-        has_moved = largest((solution.point.variables - self.point.variables) / sizes) > _UNMOVED
+        own = slice(len(self.point.variables))  # the helpers of a sharp model are not stored
+        moves = (solution.point.variables[own] - self.point.variables) / solution.nlp.scaling.unknowns[own, None]
+        has_moved = largest(moves) > _UNMOVED
         has_changed = abs(solution.cost - self.cost) > _SAME_COST * abs(self.cost) + NOISE_MARGIN * noise(solution)
         return None if has_moved or has_changed else self.errors
 

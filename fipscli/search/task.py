@@ -165,6 +165,10 @@ class Task:
     def known_breaks(self, scalars: Array) -> Array:
         return known_breaks(self.problem, self.model, self.forcing.landmarks, scalars)
 
+    def walls(self, scalars: Array) -> Array:
+        """The known breaks, with 0 and 1."""
+        return np.concatenate([[0.0], self.known_breaks(scalars), [1.0]])
+
     @cached_property
     def most_nodes_on_arcs(self) -> int:
         known = self.forcing.landmarks.breaks.size + self.forcing.landmarks.knots.size

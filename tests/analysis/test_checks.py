@@ -10,9 +10,9 @@ import fipscli
 from fipscli.analysis import checks
 from fipscli.mesh.even import even_mesh
 from fipscli.pipeline import numerics, report_on
+from fipscli.search.accuracy import Refined, budget_for
 from fipscli.search.local.descent import descend
 from fipscli.search.solve import Optimum
-from fipscli.search.accuracy import Refined, budget_for
 from fipscli.search.starts.guess import first_point
 from tests.known_problems import SMOOTH, STATIC, TRACKED, TRACKING
 from tests.support import GALLERY, OSCILLATOR, codes, read, read_columns, solve, solve_example, task_for

@@ -43,7 +43,6 @@ MISUSES = {
     "unknown phase": (PHASES, "u^2", "at_end(x, fil)", 11, "fil", "'fill'"),
     "at a time": (PHASES, "u^2", "at(x, 1)", 11, "only be 0 or T", "at_end"),
     "partly defined": (PHASES, REST, "definitions: {k: 1}\nconstraints: [x <= k]", 11, "'fill' does not", "Define it"),
-    "values with phases": (PHASES, "[u]", "{u: {values: [0, 1]}}", 3, "'phases'", "as a definition"),
     "gain from a peak": (LIMITS, COST, "-peak(x)", 7, "gains from a larger peak", "-peak(-e)"),
     "peak from below": (LIMITS, LIMIT, "peak(x) >= 0.5", 6, "gains from a larger peak", "limited from above"),
     "rate of a jump": (LIMITS, LIMIT, "der(sign(u)) <= 1", 6, "jumps", "A jump has no rate"),

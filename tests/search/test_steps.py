@@ -7,11 +7,11 @@ import pytest
 
 from fipscli.mesh.even import even_mesh
 from fipscli.nlp.solution import Status
-from fipscli.search.refinement.arcs import correct
 from fipscli.search.basins import explore, orbits
 from fipscli.search.basins.attempts import run_attempts
 from fipscli.search.local.anchor import with_peak_at_start
 from fipscli.search.local.descent import descend
+from fipscli.search.refinement.arcs import correct
 from fipscli.search.starts.guess import first_point
 from tests.support import read, solve, task_for
 

@@ -7,6 +7,7 @@ an answer that its mesh cannot be trusted with is sought again on a finer one.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -48,9 +49,6 @@ def explore(task: Task, mesh: Mesh, initial: Point | None = None, persist: bool 
     finer = task.at_least(mesh, FINER * mesh.N)
     if finer.N <= solution.N or task.is_late or not persist:
         return solution
-    if may_retry(task, solution) and not solution.is_surely_infeasible:  # a coarse grid may have no solution at all
-        tally(task, "finer mesh", (again := _search(task, first_point(task, finer), persist=False)).is_solved)
-        return again
     if solution.is_solved and _gains_from_the_grid(task, solution):
         arcs = task.even_arcs(solution.point, finer.N)
         carried = descend(task, solution.point.on(arcs, is_smooth=False), barrier=LOOSE_BARRIER)
@@ -139,15 +137,6 @@ def _from_feasible(task: Task, start: Point, failed: Solution) -> Iterator[Solut
         yield descend(task, defined_near(task, nlp.unpack(Iterate(feasible.iterate.z))), barrier=LOOSE_BARRIER)
 
 
-def _has_only_failed_to_settle(task: Task, start: Point, best: Solution) -> bool:
-    """Where nothing is left to choose, the dynamics know the answer best."""
-    return _has_failed_nonlinear(task, start, best) and not task.model.structure.has_freedom
-
-
-def _has_failed_steered(task: Task, start: Point, best: Solution) -> bool:
-    return _has_failed_nonlinear(task, start, best) and task.model.structure.has_freedom
-
-
 def _from_simulated(task: Task, start: Point, _: Solution) -> Iterator[Solution]:
     return _from(
         task, flown_starts(task, start) if task.problem.phases else simulated_starts(task, start), LOOSE_BARRIER
@@ -155,10 +144,9 @@ def _from_simulated(task: Task, start: Point, _: Solution) -> Iterator[Solution]
 
 
 RESCUES = (
-    Attempt("simulation", _has_only_failed_to_settle, _from_simulated),
+    Attempt("simulation", _has_failed_nonlinear, _from_simulated),
     Attempt("continuation", _has_failed_nonlinear, lambda task, start, _: by_continuation(task, start)),
     Attempt("feasible start", _has_failed, _from_feasible),
-    Attempt("simulation under the guess", _has_failed_steered, _from_simulated),
     Attempt("random start", _has_failed, lambda task, start, _: _from(task, random_starts(task, start))),
     Attempt("slsqp", _has_failed_small, lambda task, start, _: [descend(task, start, solver="slsqp")]),
 )
@@ -197,7 +185,7 @@ def _small_cycles(task: Task, start: Point, rest: Solution) -> Iterator[Solution
 
 
 def _large_cycles(task: Task, start: Point, rest: Solution) -> Iterator[Solution]:
-    swings = random_starts(task, rest.point.on(start.mesh)) if not is_convex(rest) else ()
+    swings = islice(random_starts(task, rest.point.on(start.mesh)), 0 if is_convex(rest) else 2)
     return _from(task, (defined_near(task, with_peak_at_start(task, swing)) for swing in swings), NEAR_BARRIER)
 
 
@@ -220,7 +208,7 @@ def _is_better_basin(other: Solution, best: Solution) -> bool:
 
 
 def _doubts_phases(task: Task, _: Point, best: Solution) -> bool:
-    return best.is_solved and bool(task.problem.phases) and (is_flawed(task, best) or not task.model.has_moving_guess)
+    return best.is_solved and is_flawed(task, best)
 
 
 def _is_unguided(task: Task, _: Point, best: Solution) -> bool:

@@ -14,7 +14,6 @@ from fipscli.search.basins.phases import is_flawed, vanished_phases
 from fipscli.search.local.descent import as_solution, descend, is_at_rest, is_better
 from fipscli.search.local.smoothness import is_suspect
 from fipscli.search.starts.events import flown_starts
-from fipscli.search.starts.guess import defined_near
 from fipscli.search.starts.showing import doubled, simulated_starts, whole_guess
 from fipscli.search.task import Task
 
@@ -27,7 +26,6 @@ _LEAST_GAIN = (
     3  # a violation is taken for the mesh's error while each doubling of the mesh divides it by more than this
 )
 _POINT = 1e-4  # of their expected sizes: states that swing less have collapsed
-_SWINGS = (2, 0.5, 4, 10)  # multiples of the guess's own swing, which are tried in turn
 
 
 def find_orbit(task: Task, start: Point, persist: bool = True) -> Solution:
@@ -141,12 +139,6 @@ def _forwards(task: Task, start: Point) -> Iterable[Point]:
     return flown_starts(task, start) if task.problem.phases else simulated_starts(task, start)
 
 
-def _other_swings(task: Task, start: Point) -> Iterator[Point]:
-    means = start.mesh.mean(periodic := start.periodic_part())[:, None]
-    for factor in _SWINGS if _moves(task, start) and not task.problem.phases else ():
-        yield defined_near(task, start.with_periodic_part(means + factor * (periodic - means)))
-
-
 def _random(task: Task, start: Point) -> Iterator[Point]:
     yield from [start] if task.problem.phases and not _moves(task, start) else []
     for other in random_starts(task, start):
@@ -157,6 +149,5 @@ _STARTS: dict[str, Callable[[Task, Point], Iterable[Point]]] = {
     "orbit from the guess": _guess,
     "orbit from a simulation": _forwards,
     "orbit backwards in time": lambda task, start: () if task.problem.phases else simulated_starts(task, start, True),
-    "orbit from another swing": _other_swings,
     "orbit from a random start": _random,
 }

@@ -20,7 +20,7 @@ _AT_REST = 1e-9  # of its range: an argument that swings less is constant
 _CLEAR_WIDTHS, _CLEAR_SHARE = 3, 1e-3  # an argument that stays so many widths and this share from 0 is clear of it
 _CLEAR_JUMP, _CLEAR_KINK = 0.05, 1e-8  # widths over that clearance, at which the rounding is lost in rounding error
 _SHARP = 1e-100  # a width that rounds nothing, but can be divided by
-_MOVING = 1e-2  # of its reach: the argument of a mere start that swings less takes the reach as its range
+_MOVING = 1e-2  # of its reach: an argument that swings less takes the reach as its range
 
 
 def widest(grid: Grid, point: Point, sizes: Array, share: float = _WIDEST) -> Array:
@@ -35,7 +35,7 @@ def rounding_at(grid: Grid, point: Point, sizes: Array, is_solution: bool, blur:
     switches = grid.model.switches
     if not switches:
         return Rounding(np.zeros(0), np.zeros(0))
-    arguments, ranges, reach = (part[: len(switches)] for part in survey(grid, point, sizes, is_solution))
+    arguments, ranges, reach = (part[: len(switches)] for part in survey(grid, point, sizes))
     is_jump, is_table = np.array([s.is_jump for s in switches]), np.array([s.table is not None for s in switches])
     rests = is_solution and (np.ptp(arguments, axis=1) < _AT_REST * ranges).all()
     kink = 0.0 if rests else _KINK / max(grid.N, _FEWEST_NODES) ** 2
@@ -49,7 +49,7 @@ def rounding_at(grid: Grid, point: Point, sizes: Array, is_solution: bool, blur:
     return Rounding(np.where(is_clear, harmless, widths), _WIDEST * ranges)
 
 
-def survey(grid: Grid, point: Point, sizes: Array, is_solution: bool = False) -> tuple[Array, Array, Array]:
+def survey(grid: Grid, point: Point, sizes: Array) -> tuple[Array, Array, Array]:
     """Each switch's argument (switches, N), its range, and its *reach*: its change as the unknowns are `displaced`.
 
     The range is the swing, so that an offset of a state changes nothing. Only an argument at rest takes its reach.
@@ -62,5 +62,5 @@ def survey(grid: Grid, point: Point, sizes: Array, is_solution: bool = False) ->
     steps[:states] = np.where(travel > _NARROWEST * sizes[:states], np.minimum(travel, sizes[:states]), sizes[:states])
     reach = np.nan_to_num(np.abs(model.switch_arguments(displaced(at, steps)) - arguments)).max(axis=1)
     spread = np.nan_to_num(np.ptp(arguments, axis=1))
-    ranges = np.where(spread > (_MOVING**2 if is_solution else _MOVING) * reach, spread, reach)
+    ranges = np.where(spread > _MOVING * reach, spread, reach)
     return arguments, np.where(ranges > 0, ranges, 1.0), reach

@@ -9,7 +9,7 @@ from fipscli.nlp.solution import Solution
 from fipscli.problem.expression import Expr
 from fipscli.problem.problem import JUMP, KINK, TIME
 from fipscli.search.local.anchor import ramp_matters
-from fipscli.search.task import Task
+from fipscli.search.task import PROBES_PER_NODE, Task
 
 _ENDS_AND_BETWEEN = np.linspace(0, 1, 62)  # where a given is sampled, to compare its ends with its size
 _RINGS_ABOVE = 1e-6  # the relative size of the top modes
@@ -66,7 +66,7 @@ def switches_met(solution: Solution) -> list[Switch]:
     if not model.switches:
         return []
     at, met = solution.nlp.arguments(solution.iterate.z), []
-    for switch, argument, width in zip(model.switches, model.switch_arguments(at), at.widths, strict=False):
+    for switch, argument, width in zip(model.switches, _extremes(solution), at.widths, strict=False):
         corners = np.zeros(1) if switch.table is None else tables[switch.table].x
         wraps = switch.table is not None and tables[switch.table].period is not None
         reach = _ROUNDED_WIDTHS * width
@@ -75,18 +75,43 @@ def switches_met(solution: Solution) -> list[Switch]:
     return met
 
 
+def has_unseen_crossing(solution: Solution) -> bool:
+    """Whether a switch's argument keeps its sign at all nodes, and changes it between two."""
+    nlp = solution.nlp
+    if not nlp.model.switches:
+        return False
+    at_nodes = nlp.model.switch_arguments(nlp.arguments(solution.iterate.z))
+    return bool(((at_nodes.min(axis=1) * at_nodes.max(axis=1) > 0) & (_extremes(solution).prod(axis=1) < 0)).any())
+
+
+def _extremes(solution: Solution) -> Array:
+    """The least and the greatest value of each switch's argument, between the nodes too, shape (switches, 2)."""
+    nlp = solution.nlp
+    at_nodes = nlp.model.switch_arguments(nlp.arguments(solution.iterate.z))
+    values = np.hstack([at_nodes, nlp.mesh.interpolant(at_nodes)(nlp.mesh.between(PROBES_PER_NODE**2))])
+    is_resolved = nlp.mesh.tail(at_nodes) < _RINGS_ABOVE * np.ptp(
+        at_nodes, axis=1
+    )  # or the interpolant would overshoot
+    return np.where(
+        is_resolved, [values.min(axis=1), values.max(axis=1)], [at_nodes.min(axis=1), at_nodes.max(axis=1)]
+    ).T
+
+
 def causes_of_roughness(task: Task, solution: Solution) -> list[str]:
     """What puts a kink or a jump into the solution. Empty if it is smooth."""
     model, nlp, values = task.model, solution.nlp, solution.point.variables
     causes = ["it gains by switching ever faster"] if task.record.faster_is_better else []
     if model.structure.bounds:
         is_upper = (nlp.grid.upper - values < values - nlp.grid.lower) & (nlp.grid.lower < nlp.grid.upper)
-        for index, sides in enumerate((solution.active_bounds * np.where(is_upper, 1, -1)).tolist()):
+        for index, sides in enumerate(
+            (solution.active_bounds * np.where(is_upper, 1, -1))[: model.helpers.start].tolist()
+        ):
             if len(set(sides[int(index in nlp.grid.initial) :])) > 1:
                 causes.append(f"{task.problem.variables[index].name} is at a bound for part of the period")
     for index in range(model.state_count, model.path_count):
         if len(set(solution.active_rows[index].tolist())) > 1:
             causes.append(f"{model.rows[index].formula} is active for part of the period")
+    causes += [f"{lift.formula} has a kink" for lift in model.lifts]
     causes += [f"{switch.formula} has a {'jump' if switch.is_jump else 'kink'}" for switch in switches_met(solution)]
     if not model.is_time_invariant and _has_rough_forcing(task, solution):
         causes.append("the forcing has kinks or jumps")

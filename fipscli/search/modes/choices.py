@@ -129,7 +129,7 @@ def _is_allowed(choice: Choice, levels: Array) -> bool:
 
 
 def _switches(task: Task, relaxed: Solution, edges: Array, levels: list[Array], limits: Array) -> ModeSequence:
-    walls, changes = np.concatenate([[0.0], task.known_breaks(relaxed.point.scalars), [1.0]]), []
+    walls, changes = task.walls(relaxed.point.scalars), []
     for index, choice in enumerate(task.model.structure.choices):
         times, after = rounded(edges, levels[index], limits[index])
         for time, wall, option in zip(

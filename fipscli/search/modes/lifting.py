@@ -29,8 +29,8 @@ def lifted(task: Task, point: Point, sizes: Array) -> tuple[Task, Point]:
     extra = model.variable_count - own
     point = replace(point, mesh=mesh, variables=np.pad(point.variables, ((0, extra), (0, 0))), multipliers=None)
     sharp = replace(task, model=model, expected=np.insert(task.expected, own, np.ones(extra)))
-    sizes, places = np.insert(sizes, own, np.zeros(extra)), range(len(model.lifts) + len(model.stairs))
-    for index in sorted(places, key=lambda index: (*model.lifts, *model.stairs)[index].helpers[0]):
+    sizes, places = np.insert(sizes, own, np.zeros(extra)), range(len(model.lifted))
+    for index in sorted(places, key=lambda index: model.lifted[index].helpers[0]):
         argument, swing, _ = (part[len(model.switches) + index] for part in survey(sharp.grid(mesh), point, sizes))
         if index < len(model.lifts):
             helpers, sign = model.lifts[index].helpers, np.tanh(argument / (task.blur(mesh) * swing))

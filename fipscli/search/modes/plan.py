@@ -15,9 +15,11 @@ from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
 from fipscli.search.accuracy import Refined, more_accurate, quantities
 from fipscli.search.basins.attempts import NEARLY_CONSISTENT, tally
+from fipscli.search.local.descent import is_better
 from fipscli.search.local.smoothness import causes_of_roughness, switches_met
 from fipscli.search.modes.lifting import convex_kinks, lifted, task_of, without_helpers
 from fipscli.search.modes.reading import read_sequence
+from fipscli.search.modes.scan import other_times
 from fipscli.search.modes.sequence import Kind, ModeSequence, Track
 from fipscli.search.modes.simulated import from_simulation
 from fipscli.search.modes.timing import settled, with_holds
@@ -43,8 +45,8 @@ def solve_on_arcs(task: Task, predictor: Solution, known_errors: Array | None = 
         is_switched = refined.solution.is_solved and meets_switches(refined.solution)
         return _with_switches(task, refined.solution.point) if is_switched else refined
     sequence = ModeSequence.of(own.model, first.mesh)
-    is_loose = [Track(Kind.SIDE, index) not in sequence.tracks for index in range(len(own.model.lifts))]
-    must_hold = first.is_solved and (is_loose & _are_crossed_freely(own, sequence)).any()
+    crossed = {Track(Kind.SIDE, index) for index in np.flatnonzero(_are_crossed_freely(own, sequence)).tolist()}
+    must_hold = first.is_solved and not crossed <= set(sequence.tracks)
     for refined in _sharpened(task, first) if must_hold else [_exact(own, first, known_errors)]:
         if refined.errors is not None or refined.solution.is_surely_infeasible or task.is_late:
             return refined
@@ -82,57 +84,63 @@ def _rounded_again(task: Task, point: Point) -> Point:
     return with_holds(task, replace(plain, mesh=replace(point.mesh, holds=None)), options.holds(point.mesh, task.model))
 
 
-def _sharpened(task: Task, rounded: Solution) -> Iterator[Refined]:
-    """With the convex kinks left to the optimiser, and then with every switch held."""
-    mesh = rounded.mesh
+def _sharpened(task: Task, read: Solution, point: Point | None = None) -> Iterator[Refined]:
+    """The modes of `read`, or of a `point` near it: with the convex kinks left free, and then with all held."""
+    mesh, sizes = read.mesh, np.delete(read.nlp.scaling.unknowns, read.nlp.model.helpers)
     assert isinstance(mesh, ArcMesh)
-    sizes = np.delete(rounded.nlp.scaling.unknowns, rounded.nlp.model.helpers)
-    (sharp, point), options = lifted(task, without_helpers(task, rounded.point), sizes), ModeSequence.of(task.model, mesh)
+    sharp, point = lifted(task, point or without_helpers(task, read.point), sizes)
+    options = ModeSequence.of(task.model, mesh)
     is_convex = convex_kinks(sharp, point) & ~_are_crossed_freely(sharp, options)
     # The short intervals are dropped, since most were there to resolve the rounding.
-    coarse = mesh.divided(np.minimum(mesh.widths * _MOST_INTERVALS, 1))
+    coarse = mesh.divided(np.minimum(mesh.widths * _MOST_INTERVALS, 1), np.zeros(0), np.zeros(0))
     for is_held in (~is_convex, np.ones_like(is_convex))[: 1 + is_convex.any()]:
         if (sequence := read_sequence(sharp, point, is_held, options)) is not None and not task.is_late:
             yield _exact(sharp, settled(sharp, point, sequence, coarse))
 
 
 def _with_switches(task: Task, start: Point) -> Refined:
-    rounded, model = solve_near(task, start), task.model
-    levels, fallback = [(task, rounded)], Refined(rounded)
-
-    def readings() -> Iterator[tuple[str, Refined]]:
-        nonlocal fallback
-        if rounded.residuals.violation < NEARLY_CONSISTENT:
-            yield from (("modes of the predictor", each) for each in _sharpened(task, rounded))
-        if not model.structure.has_freedom and (simulated := from_simulation(task, rounded.point)):
-            yield "modes of a simulation", _exact(task_of(task, simulated), simulated)
-        for blur, readable in _BLURS if rounded.residuals.violation < NEARLY_CONSISTENT else ():
-            narrower = replace(task, fixed_blur=blur)
-            reached = correct(narrower, levels[-1][1].point, readable, confirms=False)
-            fallback = more_accurate(fallback, reached.lacking("its switches are rounded"))
-            if reached.chatters or not reached.solution.is_solved:
-                fallback = fallback if not reached.chatters else reached.lacking("its switches are rounded")
-                return
-            levels.append((narrower, reached.solution))
-            yield from ((f"modes at a width of {blur:g}", each) for each in _sharpened(*levels[-1]))
-
-    best = Refined(rounded)
-    for name, best in readings():
-        if tally(task, name, best.errors is not None) or task.is_late:
-            break
-    if best.is_resolved or fallback.chatters:
-        return best if best.is_resolved else fallback
-    if best.errors is not None:
-        return best
-    return fallback if task.is_late or not rounded.is_solved else _rounded_answer(levels)
+    levels = [(task, Refined(solve_near(task, start)))]
+    for name, exact in _readings(task, levels):
+        if tally(task, name, exact.errors is not None):
+            return _at_better_times(task, exact)
+    return _rounded_answer(levels)
 
 
-def _rounded_answer(levels: list[tuple[Task, Solution]]) -> Refined:
+def _readings(task: Task, levels: list[tuple[Task, Refined]]) -> Iterator[tuple[str, Refined]]:
+    """Each way to read the modes, and its answer. Every narrower rounding that is solved joins the `levels`."""
+    rounded = levels[0][1].solution
+    is_readable = rounded.residuals.violation < NEARLY_CONSISTENT
+    if is_readable:
+        yield from (("modes of the predictor", each) for each in _sharpened(task, rounded))
+    if not task.model.structure.has_freedom and (simulated := from_simulation(task, rounded.point)):
+        yield "modes of a simulation", _exact(task_of(task, simulated), simulated)
+    for blur, readable in _BLURS if is_readable else ():
+        narrower = replace(task, fixed_blur=blur)
+        reached = correct(narrower, levels[-1][1].solution.point, readable, confirms=False)
+        levels += [(narrower, reached)] * reached.solution.is_solved
+        if reached.chatters or not reached.solution.is_solved or task.is_late:
+            return
+        yield from (("modes of a narrower rounding", each) for each in _sharpened(narrower, reached.solution))
+
+
+def _at_better_times(task: Task, exact: Refined) -> Refined:
+    first = exact.solution
+    for point in other_times(task, first):
+        other = next((each for each in _sharpened(task, first, point) if each.errors is not None), None)
+        if tally(task, "other times", other is not None and is_better(other.solution, exact.solution)):
+            exact = other or exact
+    return exact
+
+
+def _rounded_answer(levels: list[tuple[Task, Refined]]) -> Refined:
     """The least rounded solution. Its errors also cover what the last narrowing changed."""
-    task, last = levels[-1]
-    refined = correct(task, last.point, task.settings.tol)
-    refined = replace(refined, roughness=tuple(causes_of_roughness(task, last)))
-    if refined.budget is None or len(levels) < 2:
+    task, refined = levels[-1]
+    if refined.solution.is_solved and not (refined.chatters or task.is_late):
+        refined = more_accurate(
+            correct(task, refined.solution.point, task.settings.tol), refined.lacking("it is coarse")
+        )
+    if len(levels) < 2 or not refined.solution.is_solved:
         return replace(refined, budget=None)
-    change = np.abs(quantities(task, refined.solution) - quantities(task, levels[-2][1]))
-    return refined.charged("narrowing", change).lacking("its switches are rounded")
+    change = np.abs(quantities(task, refined.solution) - quantities(task, levels[-2][1].solution))
+    roughness = refined.roughness or tuple(causes_of_roughness(task, refined.solution))
+    return replace(refined, roughness=roughness).charged("narrowing", change).lacking("its switches are rounded")

@@ -53,7 +53,8 @@ def read_sequence(task: Task, point: Point, is_held: Mask, options: ModeSequence
         if np.abs(np.diff(pieces)).sum() * mesh.degree > task.most_nodes_on_arcs:
             return None
         for change in _crossings(task, track, fractions, arguments, pieces):
-            seen.append(_Seen(change, mesh.widths[mesh.interval_of(change.fraction)] / mesh.degree * is_steered))
+            spacing = mesh.widths[mesh.interval_of(np.array(change.fraction))] / mesh.degree
+            seen.append(_Seen(change, float(spacing) * is_steered))
     return ModeSequence.tidied([*options.changes, *_placed(task, point, seen, options)], options.pins_start)
 
 
@@ -168,7 +169,7 @@ def _placed(task: Task, point: Point, seen: list[_Seen], given: ModeSequence) ->
 
     So does one across which a control jumps, since the optimiser then chooses its time.
     """
-    model, walls = task.model, np.concatenate([[0.0], task.known_breaks(point.scalars), [1.0]])
+    model, walls = task.model, task.walls(point.scalars)
     # The cycle's start is no break of the data if the cycle may be turned.
     others = [] if may_turn(task, point) else [(float(wall), None, False) for wall in walls]
     placed = [(change.fraction, change.track, change.is_free) for change in given.changes if change.fraction]

@@ -41,7 +41,7 @@ class Track(NamedTuple):
         return (model.lifts if self.kind is Kind.SIDE else model.stairs)[self.number].helpers
 
     def is_steered(self, model: Model) -> bool:
-        """Whether the optimiser acts on it directly. Bounds then keep it in its mode; any other is checked afterwards."""
+        """Whether the optimiser acts on it directly. Bounds then keep its mode; any other is checked afterwards."""
         return model.structure.has_freedom and bool(model.involves_controls[self.variables(model)[0]])
 
 
@@ -111,13 +111,15 @@ class ModeSequence:
         """How often it changes in a period."""
         return len(own) if len(own := self.own(track)) > 1 else 0
 
+    @property
+    def first_event(self) -> float:
+        return min((change.fraction for change in self.changes if self.count(change.track)), default=0.0)
+
     def turned(self) -> ModeSequence:
         """Shifted in time until its first event is at 0, where that event then stays."""
-        first = min((change.fraction for change in self.changes if self.count(change.track)), default=None)
-        if first is None:
-            return ModeSequence(self.changes)
+        first = self.first_event
         moved = (c._replace(fraction=(c.fraction - first) % 1, is_free=c.fraction != first) for c in self.changes)
-        return ModeSequence.tidied(moved, pins_start=True)
+        return ModeSequence.tidied(moved, pins_start=any(map(self.count, self.tracks)))
 
     def breaks(self) -> dict[float, Edge]:
         return {change.fraction: Edge.FREE for change in self.changes if change.is_free}
@@ -139,7 +141,7 @@ class ModeSequence:
             else:
                 above, below, *sign = track.variables(model)
                 holds[above], holds[below] = (np.where(levels == side, unheld, Hold.SIDE) for side in (1, -1))
-                holds[np.ix_([above, below], ends)] = Hold.SIDE
+                holds[above, ends] = holds[below, ends] = Hold.SIDE
                 if sign:  # a slide ends where its sign reaches that of the next side
                     holds[sign] = np.where(levels == 0, Hold.NONE if model.structure.has_freedom else unheld, levels)
                     holds[sign[0], ends] = np.where(levels[ends] == 0, [change.level for change in timed], levels[ends])

@@ -18,14 +18,16 @@ from fipscli.search.modes.timing import settled
 from fipscli.search.starts.simulated import simulated_point
 from fipscli.search.task import Task
 
-_BLUR = 1e-5  # the share of its range over which each argument is rounded
+_BLUR = 1e-3  # of its range; the integrator would chatter on a jump that is rounded more narrowly
 
 
 def from_simulation(task: Task, start: Point) -> Solution | None:
     """A solution of the sharp model, from the rounded `task` simulated under the controls and scalars of `start`."""
     if task.problem.phases or (simulated := simulated_point(task, start, blur=_BLUR)) is None:
         return None
-    sharp, point = lifted(replace(task, fixed_blur=_BLUR), simulated, sizes_at(simulated, task.expected))
+    sharp, point = lifted(
+        replace(task, fixed_blur=_BLUR), simulated, np.maximum(sizes_at(simulated, task.expected), task.expected)
+    )
     if (sequence := read_sequence(sharp, point, np.ones(len(sharp.model.lifts), dtype=bool), ModeSequence())) is None:
         return None
     mesh: ArcMesh = task.arcs_for(simulated)

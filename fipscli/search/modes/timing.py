@@ -33,35 +33,37 @@ _STEP_INSIDE = 0.1  # of the room beyond what it passes, at which an event start
 
 def settled(task: Task, start: Point, sequence: ModeSequence, mesh: ArcMesh) -> Solution:
     """The best solve whose modes are right, or else the last one, as `not_converged`. `mesh` gives the intervals."""
-    walls, turns = np.concatenate([[0.0], task.known_breaks(start.scalars), [1.0]]), may_turn(task, start)
-    best: Solution | None = None
-    sides_to_try, passed, setbacks = [-1, 1], set[object](), 0
+    best, sides_to_try = _mended(task, start, sequence, mesh), [] if may_turn(task, start) else [-1, 1]
+    while sides_to_try and not task.is_late:
+        found = ModeSequence.of(task.model, best.mesh)
+        if (released := _released(found, task.walls(start.scalars), sides_to_try.pop())) == found:
+            break
+        if is_better(other := _mended(task, best.point, released, mesh), best) and other.is_solved:
+            best, sides_to_try = other, [-1, 1]
+    return best
+
+
+def _mended(task: Task, start: Point, sequence: ModeSequence, mesh: ArcMesh) -> Solution:
+    """Solves and mends until the sequence stands."""
+    walls, turns, passed, setbacks = task.walls(start.scalars), may_turn(task, start), set[object](), 0
     for _ in range(_MOST_SOLVES):
-        before, shift = sequence, 0.0
-        if turns:
-            shift = min((c.fraction for c in sequence.changes if sequence.count(c.track)), default=0.0)
-            before, mesh = sequence.turned(), mesh.turned(shift)
+        shift = sequence.first_event if turns else 0.0
+        before, mesh = sequence.turned() if turns else sequence, mesh.turned(shift)
         first = _on_mesh(task, start, before, mesh, shift)
         solution = descend(task, first, barrier=NEAR_BARRIER)
-        assert isinstance(solution.mesh, ArcMesh)
         start, moved = solution.point if solution.residuals.violation < 1 else first, _moved(before, first, solution)
         sequence = _unsqueezed(task, start, before, moved, walls, solution.is_solved, passed)
-        if sequence is moved and solution.is_solved:
-            sequence = corrected(task, solution, moved)
-        if sequence is moved and solution.is_solved:
-            if is_better(solution, best):
-                best, sides_to_try = solution, [-1, 1] if best else sides_to_try
-        elif sequence.times.size != moved.times.size or sequence is moved:
-            setbacks += sequence is moved or solution.is_solved
-        has_stalled = solution.is_solved or not largest(moved.times - before.times) > _VANISHED
-        if (sequence is moved and has_stalled) or setbacks > _MOST_SETBACKS:
-            if best:
-                start, moved, setbacks = best.point, ModeSequence.of(task.model, best.mesh), 0
-            if turns or not sides_to_try or (sequence := _released(moved, walls, sides_to_try.pop())) == moved:
+        if sequence is moved:
+            sequence = corrected(task, solution, moved) if solution.is_solved else moved
+            if sequence is moved and solution.is_solved:
+                return solution
+            # A solve that failed while its events were still on their way is taken up again.
+            is_stuck = sequence is moved and not largest(moved.times - before.times) > _VANISHED
+            if is_stuck or (setbacks := setbacks + 1) > _MOST_SETBACKS:
                 break
         if task.is_late:
             break
-    return best or replace(solution, status=Status.NOT_CONVERGED)
+    return replace(solution, status=Status.NOT_CONVERGED)
 
 
 def confirmed(task: Task, solution: Solution, sequence: ModeSequence) -> Solution | None:
@@ -115,7 +117,7 @@ def _unsqueezed(
         return now
     is_shut = (np.diff(new) < _VANISHED) | ((np.diff(new) < _SQUEEZED * np.diff(old)) & (not is_solved))
     is_wall, changes, last = np.isin(new, walls), list(now.changes), -2
-    for arc in np.flatnonzero(is_shut & ~(is_wall[:-1] & is_wall[1:])):
+    for arc in np.flatnonzero(is_shut & ~(is_wall[:-1] & is_wall[1:])).tolist():
         if arc == last + 1:
             continue  # one of its ends has been mended already
         ends, last = (float(new[arc]), float(new[arc + 1])), arc

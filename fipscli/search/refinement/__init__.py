@@ -1,1 +1,1 @@
-"""From a coarse Fourier grid to one that meets the tolerance."""
+"""From a coarse mesh to one that meets the tolerance, on the Fourier grid or on arcs."""

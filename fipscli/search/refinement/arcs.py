@@ -12,6 +12,7 @@ from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
+from fipscli.problem.problem import is_helper
 from fipscli.search.accuracy import ErrorBudget, Refined, budget_for, floors, of_objective, quantities
 from fipscli.search.basins.orbits import close_orbit
 from fipscli.search.local.descent import (
@@ -125,7 +126,7 @@ class _Corrector:
             if len(self._rounds) >= _MOST_ROUNDS or task.is_late or self._is_futile():
                 break
             if is_confirming and self._lacks_only_flat_scalars(refined):
-                break
+                return _with_durations_excused(task, best)
             if is_confirming and is_settled:
                 if cost_of_rounding(steadied) > self._allowed()[0]:
                     break  # no mesh removes that
@@ -271,6 +272,14 @@ class _Corrector:
         multiplies = counts[0] >= _MANY_UNCLEAR and counts == sorted(counts) and counts[-1] > 2 * counts[0]
         stays_unclear, stays_rough = last.unclear_share > first.unclear_share / 2, last.tail > first.tail / 2
         return (is_widespread and stays_unclear) or (multiplies and stays_rough)
+
+
+def _with_durations_excused(task: Task, refined: Refined) -> Refined:
+    """A phase may lie anywhere in a stretch of one price. Its duration then has no true value to miss."""
+    if (budget := refined.budget) is None:
+        return refined
+    is_duration = np.array([False, *map(is_helper, task.problem.names.free)])
+    return replace(refined, budget=replace(budget, allowed=np.where(is_duration, np.inf, budget.allowed)))
 
 
 def _with_jumps_fixed(task: Task, point: Point) -> Point:

@@ -57,11 +57,7 @@ class Limits:
         limits += [(count + i, Hold.MAX) for i in model.structure.constraint_rows if model.rows[i].is_inequality]
         self.index, self.side = np.array(limits, dtype=np.intp).reshape(-1, 2).T
         # How many limits can be active at once, with a control left for each.
-        self.spare = (
-            model.spare_controls
-            - len(left_out)
-            + sum(each.helpers[0] in left_out for each in (*model.lifts, *model.stairs))
-        )
+        self.spare = model.spare_controls - len(left_out) + sum(each.helpers[0] in left_out for each in model.lifted)
         self.is_row = self.index >= count
         self.on_state = ~model.involves_controls[self.index]
         self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]

@@ -142,4 +142,5 @@ def _tails(solution: Solution, mesh: ArcMesh) -> tuple[Array, Array]:
     functions = solution.smooth_values
     rows = functions[1 + states :] / nlp.scaling.rows[states:, None]
     others = np.concatenate([scaled[states:], functions[:1] / nlp.scaling.objective, rows])
-    return mesh.tails(scaled[:states], continuous=True).max(axis=0), mesh.tails(others).max(axis=0)
+    of_states = mesh.tails(scaled[:states], continuous=True) / nlp.profile[:, :: mesh.degree]
+    return of_states.max(axis=0), mesh.tails(others).max(axis=0)

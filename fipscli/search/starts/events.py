@@ -13,12 +13,12 @@ from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr
 from fipscli.problem.problem import CLOCK, PACE, PHASE, Problem
 from fipscli.search.starts.guess import defined_near
-from fipscli.search.starts.simulated import ESCAPED, ONE_AT_A_TIME
+from fipscli.search.starts.simulated import ESCAPED, ONE_AT_A_TIME, RECURRED
 from fipscli.search.task import Task
 
 _MOST_STEPS = 3000  # in one phase
 _PATIENCE = 100  # times its guessed duration, for which an event is awaited
-_MOST_CYCLES, _RECURRED = 30, 1e-3  # the cycle has recurred when no state changes by this share of its size
+_MOST_CYCLES = 30  # that are flown if the cycle does not recur
 _START_TOLERANCE = 1e-6  # of the integrator: a start needs the shape of the cycle, not its digits
 _LOOKS_PER_STEP, _STEPS_PER_PHASE = 4, 8  # at least, so that a pair of crossings is not stepped over
 _AT_THE_START = 1e-6  # of the guessed duration: a crossing so early is the one that the phase starts on
@@ -136,7 +136,7 @@ def flown_cycles(task: Task, start: Point) -> Iterator[list[Flight]]:
             states = flow.jumped(index, flights[-1].end, flights[-1].path(flights[-1].end))
         yield flights
         states = states - start.advance
-        if largest((states - first) / sizes) < _RECURRED or task.is_late:
+        if largest((states - first) / sizes) < RECURRED or task.is_late:
             return
 
 

@@ -8,6 +8,7 @@ from fipscli.arrays import Array
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.point import Point
+from fipscli.nlp.scaling import profile_of
 from fipscli.problem.evaluator import Evaluator
 from fipscli.search.local.anchor import with_peak_at_start
 from fipscli.search.starts.guess import defined_near, first_point
@@ -32,7 +33,12 @@ def simulated_starts(task: Task, start: Point, backwards: bool = False) -> Itera
 
 
 def _on_a_mesh_that_shows(task: Task, point: Point, mesh: Mesh) -> Point:
-    """`point` on `mesh` or a finer Fourier grid, or if its fronts are too sharp for that, on arcs."""
+    """`point` on `mesh` or a finer Fourier grid, or if its fronts are too sharp for that, on arcs.
+
+    A state that spans decades keeps the mesh that the integrator made for it.
+    """
+    if task.may_use_arcs and profile_of(point) is not None and not task.known_breaks(point.scalars).size:
+        return point
     while not mesh.is_local:
         coarse = point.on(mesh, is_smooth=False)
         if _shows(coarse, point.mesh.fractions, point.variables):

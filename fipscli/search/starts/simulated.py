@@ -21,6 +21,7 @@ _LONGEST_SPAN = 10_000  # periods, if it has not recurred by then: the guess of 
 _SAMPLES = 2000  # of the forcing and the controls in a period, joined by straight lines
 _RTOL, _ATOL = 1e-5, 1e-7  # a start needs the shape of the cycle, not its digits
 _OFF_EQUILIBRIUM, ESCAPED = 1e-2, 1e9  # in expected sizes, which a spike may exceed by several decades
+RECURRED = 1e-3  # a cycle has recurred when no state changes by this share of its size
 _DEGREE, _FEWEST_INTERVALS = 4, 50  # of the mesh that holds the simulated cycle
 _TRANSIENT_PARTS = 3  # the first of so many parts of the run is left to the transient
 ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in Fortran's globals
@@ -29,7 +30,7 @@ ONE_AT_A_TIME = threading.Lock()  # before SciPy 1.17, LSODA keeps its state in 
 def simulated_point(task: Task, start: Point, backwards: bool = False, blur: float = 1e-2) -> Point | None:
     """The last cycle under the controls of `start`. Backwards in time, an unstable orbit may attract.
 
-    Kinks and jumps are rounded over the share `blur` of their range.
+    Jumps are rounded over the share `blur` of their range, and kinks over its square.
     """
     if task.problem.memory == "filter" or (task.problem.memory and backwards):
         return None
@@ -57,7 +58,12 @@ def simulated_point(task: Task, start: Point, backwards: bool = False, blur: flo
     variables = start.on(mesh, is_smooth=False).variables.copy()
     variables[:states] = path(begin + length * mesh.fractions) - start.advance[:, None] * begin
     first = path(begin) - start.advance * begin
-    variables[:states] -= np.outer(variables[:states, -1] - first - start.advance, mesh.fractions)  # so that it closes
+    # The gap is closed by a ramp, which for a state that stays positive is one in its logarithm.
+    own, last = variables[:states], variables[:states, -1:] - start.advance[:, None]
+    is_positive = ((own > 0).all(axis=1) & (first > 0) & (start.advance == 0))[:, None]
+    own[:] = np.where(
+        is_positive, own * (first[:, None] / last) ** mesh.fractions, own - (last - first[:, None]) * mesh.fractions
+    )
     return Point(mesh, variables, scalars, start.advance)
 
 
@@ -83,7 +89,9 @@ class _History:
 def _rates(task: Task, start: Point, history: _History, blur: float) -> Callable[[float, Array], Array]:
     """(s, x) -> T f, with the scalars and controls of `start`."""
     model, states = task.model, task.model.state_count
-    widths = widest(task.grid(start.mesh), start, task.expected, blur)
+    widths = widest(task.grid(start.mesh), start, task.expected, 1.0) * [
+        blur ** (2 - switch.is_jump) for switch in model.switches
+    ]
     fine = Samples(task.problem, model, np.linspace(0, 1, _SAMPLES + 1))
     controls = start.mesh.interpolate_linearly(start.variables[states:], fine.fractions)
 
@@ -107,14 +115,22 @@ def _integrated(task: Task, rates: Callable[[float, Array], Array], first: Array
     from scipy.integrate import LSODA, OdeSolution
 
     sizes, times, pieces = task.expected[: first.size], history.times, history.pieces
+    starts = [first]  # of the periods
+    # A population cannot pass 0, and may grow back from very little, so only its relative error counts.
+    at_zero = np.array([rates(0.0, first * (np.arange(first.size) != state))[state] for state in range(first.size)])
+    is_population = (first > 0) & (at_zero >= 0) & (at_zero == 0).any() & (not task.model.switches)
     with ONE_AT_A_TIME, warnings.catch_warnings(action="ignore"):
-        solver = LSODA(rates, 0.0, first, end, rtol=_RTOL, atol=_ATOL * sizes)
+        solver = LSODA(rates, 0.0, first, end, rtol=_RTOL, atol=_ATOL * sizes * np.where(is_population, 1e-100, 1))
         while solver.status == "running" and len(pieces) < _MOST_STEPS and not task.is_late:
             solver.step()
             if solver.status == "failed" or solver.t == times[-1] or not largest(solver.y / sizes) < ESCAPED:
                 return None
             times.append(solver.t)
             pieces.append(solver.dense_output())
+            if task.model.period_index is None and (turn := int(solver.t)) > int(times[-2]):
+                starts.append(pieces[-1](turn))
+                if turn >= 2 and largest((starts[-1] - starts[-2]) / sizes) < RECURRED:
+                    break
     return OdeSolution(times, pieces) if abs(times[-1]) >= 2 else None
 
 
