@@ -11,11 +11,14 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.output import panels
 from fipscli.output.curve import FLAT, Curve
+from fipscli.output.date_ticks import date_ticks
 from fipscli.output.figures import GREY, figure, labelled, plain
 from fipscli.output.layout import DIGIT, LINE, Cell, add_key, lay_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from fipscli.problem.data.clock import Clock
 
 _MOST_IN_ONE_COLUMN, _MOST_IN_TWO_COLUMNS = 4, 10  # panels that fit on a page
 _MOST_LARGE_MARKS, _MOST_MARKED_SWITCHES = 70, 30  # beyond which marks run together
@@ -29,6 +32,7 @@ _OVERRUN = 0.02  # of the period, on either side: room for the marks of a jump
 _WIDTHS = {1: 6.4, 2: 7.8, 3: 9.6}  # by the number of columns
 _HEIGHT, _MAP_HEIGHT, _PORTRAIT_HEIGHT, _COLOUR_BAR = 1.2, 1.7, 2.9, 0.75
 _HEADING, _NAME_LINE, _ROW = 0.42, 0.125, 0.15
+_BESIDE_AN_AXIS = 1.1  # what the labels and gaps take of a column's width
 
 
 class Panel(NamedTuple):
@@ -57,6 +61,8 @@ class SolutionPicture:
     phases: Mapping[str, Mapping[str, float]]  # as in report.json
     switches: Sequence[float]
     nodes: Mapping[str, tuple[Array, Array]]  # the times and values to mark, by variable
+    clock: Clock | None = None
+    origin: str = ""  # what that clock shows at t = 0, in words
 
     def __call__(self) -> Figure:
         return _draw_all(self)
@@ -71,11 +77,15 @@ def _draw_all(picture: SolutionPicture) -> Figure:
     stretch, each = _stretch(picture.period, picture.time_unit) if turns > _DENSE else (0.0, "")
     with figure(_WIDTHS[max(columns, 1 + (turns > _BUSY))]) as drawing:
         cells = []
+        room = drawing.get_figwidth() / columns - _BESIDE_AN_AXIS - _COLOUR_BAR * any(p.curves[1:] for p in shown)
+        dates = date_ticks(picture.clock, picture.period, room / DIGIT) if picture.clock else {}
+        overhang = DIGIT * max(map(len, dates.values()), default=0) / 2  # of a label at the end of the axis
         for place, panel in enumerate(shown):
             cell = _draw(drawing.new_panel(), panel, picture, stretch)
             if panel.is_in_time:
                 is_last = not any(below.is_in_time for below in shown[place + columns :][:1])
-                _time_axis(cell.axes, picture, is_last, has_switches=len(panel.curves) == 1)
+                _time_axis(cell.axes, picture, dates, is_last, has_switches=len(panel.curves) == 1)
+                cell = cell._replace(beside=max(cell.beside, overhang))
                 if place < columns or not shown[place - columns].is_in_time:
                     cell = cell._replace(above=_name_phases(cell, picture, drawing.get_figwidth() / columns))
             cells.append(cell)
@@ -142,13 +152,18 @@ def _mark_nodes(axes: Any, picture: SolutionPicture, curve: Curve) -> None:
         axes.plot(times, values, "o", ms=size, **style)
 
 
-def _time_axis(axes: Any, picture: SolutionPicture, is_labelled: bool, has_switches: bool) -> None:
+def _time_axis(
+    axes: Any, picture: SolutionPicture, dates: Mapping[float, str], is_labelled: bool, has_switches: bool
+) -> None:
     period, switches = picture.period, picture.switches
     margin = _OVERRUN * period * bool(picture.phases)
     axes.set_xlim(-margin, period + margin)
-    axes.locator_params(axis="x", nbins=6)
+    if dates:
+        axes.set_xticks(list(dates), list(dates.values()))
+    else:
+        axes.locator_params(axis="x", nbins=6)
     if is_labelled:
-        axes.set_xlabel(labelled("t", picture.time_unit))
+        axes.set_xlabel(f"time, from {picture.origin}" if dates else labelled("t", picture.time_unit))
     else:
         axes.tick_params(labelbottom=False)
     if has_switches and 0 < len(switches) <= _MOST_MARKED_SWITCHES:

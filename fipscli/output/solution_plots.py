@@ -15,6 +15,7 @@ from fipscli.output.extras import View
 from fipscli.output.figures import MOST_MARKED_NODES, plain
 from fipscli.output.solution_drawing import Panel, SolutionPicture
 from fipscli.output.verdicts import warns, with_error
+from fipscli.problem.data.calls import timekeeper
 from fipscli.problem.problem import Problem
 
 if TYPE_CHECKING:
@@ -38,16 +39,19 @@ def solution_picture(report: Report, views: Sequence[View] = ()) -> SolutionPict
     shown, left_out = (_chosen(curves, views, problem), []) if views else _by_default(curves)
     is_marked = trajectory.point.N <= MOST_MARKED_NODES and not trajectory.point.mesh.is_local
     nodes = trajectory.at_nodes() if is_marked else {}
+    dated = timekeeper(problem)
     return SolutionPicture(
         heading=_heading(report),
         shown=shown,
         left_out=left_out,
         times=curves.times,
-        time_unit=curves.time_unit,
+        time_unit=curves.time_unit or (dated.time_unit.lower() if dated else ""),
         period=trajectory.period,
         phases=fields["phases"],
         switches=sorted({switch["t"] for switch in fields["switches"] or ()}),
         nodes={name: (nodes["t"], nodes[name]) for name in problem.shown if name in nodes},
+        clock=dated.clock if dated else None,
+        origin=dated.origin if dated else "",
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.fourier.interpolation import interpolate
+from fipscli.problem.data.clock import Clock
 
 INTERPOLATIONS = ("cubic", "linear", "step", "fourier")
 
@@ -24,6 +25,7 @@ class Table:
     time_unit: str = ""
     source: str = ""  # the file, columns and lines that were read
     origin: str = ""  # the moment at which x = 0, if it has timestamps
+    clock: Clock | None = None  # the date and time at each x, likewise
 
     def __call__(self, at: Any, derivative: int = 0, rounding: float = 0.0) -> Any:
         """The value or a derivative. Corners and steps are rounded within `rounding` of their row."""

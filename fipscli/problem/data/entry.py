@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.problem.data.clock import Clock
 from fipscli.problem.data.numbers import find_sentinel, is_gap
 from fipscli.problem.data.origins import Origin, find_origins, origin_in_words, read_start
 from fipscli.problem.data.sheet import Sheet, read_series
@@ -163,7 +164,8 @@ def _as_table(series: _Series, origin: Origin, constant: Constant) -> tuple[Tabl
         x, y = np.append(x, x[-1] + lengths[-1]), np.append(y, y[-1])  # the last interval has an end too
     y_unit, x_unit = (" ".join(fields[key].text.split()) if key in fields else "" for key in ("unit", "time_unit"))
     zero = origin_in_words(origin.seconds, line) if line else ""
-    return Table(x, y, interpolation, period, y_unit, x_unit, _where_from(series), zero), notices
+    clock = Clock.of(line, origin.seconds, unit) if line else None
+    return Table(x, y, interpolation, period, y_unit, x_unit, _where_from(series), zero, clock), notices
 
 
 def _one_period(series: _Series, period: float, may_cut: bool, is_step: bool) -> _Series:
