@@ -12,6 +12,7 @@ _ROUNDING = 1e-12  # of the objective: a smaller relaxed one is shown as 0
 _ERRORS_TO_GAIN, _LEAST_SHARE, _LEAST_GAIN = 10, 1e-9, 1e-15
 _WEIGHTS_SHOWN, _OPTIMA_SHOWN = 8, 6
 _IN_SHORT = {"minimum": "a local optimum", "degenerate": "a local optimum, not unique", "saddle": "A SADDLE"}
+_GLOBAL = "the global optimum"
 _SECOND_ORDER = {
     "minimum": "The cost curves upwards in every allowed direction, so this is a strict local optimum.",
     "degenerate": "No direction lowers the cost, but at least one leaves it unchanged, so other answers are as good.",
@@ -49,22 +50,38 @@ def largest_gap(fields: Fields) -> float:
     return max(map(abs, fields["periodicity_gap"].values()), default=0.0)
 
 
+def is_global(fields: Fields) -> bool:
+    return fields["status"] == "solved" and _GLOBAL in fields["message"]
+
+
+def open_gap(fields: Fields) -> tuple[float, str] | None:
+    """The proved bound on the objective, and the gap to it in words. None without a bound, or if it is met."""
+    bound, objective = fields.get("objective_bound"), fields["objective"]
+    if bound is None or objective is None or is_global(fields):
+        return None
+    gap = abs(objective - bound)
+    return bound, f"{gap:.3g}" + (f" ({100 * gap / abs(objective):.2g}%)" if gap < abs(objective) else "")
+
+
 def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
     """Labels and texts."""
     if fields["status"] != "solved":
         return
     if fields["objective"] is not None:
         yield "objective", with_error(fields["objective"], fields["objective_error"])
+    if gap := open_gap(fields):
+        yield "bound", f"{gap[0]:.9g} cannot be beaten: a gap of {gap[1]}"
     if (relaxed := fields["relaxed_objective"]) is not None:
-        cost = "the order of the switches is a local choice" if "local choice" in fields["message"] else "the same"
         shown = relaxed if abs(relaxed) > _ROUNDING * abs(fields["objective"]) else 0
-        yield "relaxed", f"{shown:.9g} with any value allowed: {cost}"
+        yield "relaxed", f"{shown:.9g} with any value allowed{_against_relaxed(fields)}"
     if chosen := chosen_scalars(fields):
         yield "chosen", chosen
     closes = "NO" if warns(fields, "not_periodic") else "yes"
     yield "periodic", f"{closes}: largest gap {largest_gap(fields):.2g}, ADFE {fields['adfe_max']:.0e}"
     checks = fields["checks"]
     verdicts = [_IN_SHORT.get(checks["second_order"])]
+    if is_global(fields):
+        verdicts = [_GLOBAL + ", not unique" * (checks["second_order"] == "degenerate")]
     if checks["simulation_error"] is not None:
         verdicts.append(f"simulation within {checks['simulation_error']:.0e}")
     elif "all" not in fields["not_checked"]:
@@ -83,6 +100,13 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
             yield "" if index else "optima", _optimum(optimum)
 
 
+def _against_relaxed(fields: Fields) -> str:
+    """Where there is a proved bound, it says more about the answer than the relaxed objective does."""
+    if is_global(fields) or open_gap(fields):
+        return ""
+    return ": the order of the switches is a local choice" if "local choice" in fields["message"] else ": the same"
+
+
 def _optimum(optimum: Fields) -> str:
     head = f"period {optimum['period']:.9g}" if optimum["objective"] is None else f"{optimum['objective']:.9g}"
     name, amplitude = next(iter(optimum["amplitude"].items()))
@@ -94,6 +118,10 @@ def verdict_sentences(fields: Fields) -> Iterator[tuple[str, str]]:
     checks = fields["checks"]
     if (error := fields["objective_error"]) is not None:
         yield "Accuracy", f"The objective is estimated to be within {error:.1e} of its limit on fine meshes."
+    if is_global(fields):
+        yield "Bound", f"This is {_GLOBAL}: it meets a proved bound on the objective."
+    elif gap := open_gap(fields):
+        yield "Bound", f"It is proved that no answer is better than {gap[0]:.10g}, which leaves a gap of {gap[1]}."
     closes = "does not return to its start" if warns(fields, "not_periodic") else "returns to its start"
     if fields["status"] == "solved":
         yield "Periodicity", f"The trajectory {closes}: the largest gap after one period is {largest_gap(fields):.1e}."
