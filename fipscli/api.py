@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal
 
 from fipscli.outcomes import PathName, PiTestResult, Result, SweepResult
-from fipscli.output.extras import Extras, read_views
+from fipscli.output.extras import Extras, check_rows, read_step, read_views
 from fipscli.output.folder import prepare_folder
 from fipscli.problem import gallery
 from fipscli.problem.constants import set_parameters
@@ -76,6 +76,7 @@ def solve(
     init: PathName | Result | None = None,
     out: PathName | None = None,
     samples: int | None = None,
+    step: float | str | None = None,
     plot: bool = True,
     draw: str | Sequence[str] | None = None,
     html: bool = False,
@@ -87,11 +88,12 @@ def solve(
     None leaves the file's option or the default. `init` is an earlier result, or its folder. Files are written only
     if `out` is given. `draw` chooses what solution.png shows, such as ["x", "price", "v:x"], and `html` adds
     report.html. `log` receives a line for each iteration, and `progress` one for each stage and mesh.
+    `step` is the length of the rows of `setpoints`, in the units of t.
     A problem without a solution raises nothing: look at `status`.
     """
     given = {"N": N, "max_N": max_N, "tol": tol, "solver": solver, "formulation": formulation, "starts": starts}
     given |= {"mesh": mesh, "seed": seed, "checks": checks, "time_limit": time_limit}
-    return _solve(problem, None, set, init, out, samples, plot, draw, html, log, progress, **given)
+    return _solve(problem, None, set, init, out, samples, step, plot, draw, html, log, progress, **given)
 
 
 def feedback(problem: ProblemLike, weights: Mapping[str, float | str] | None = None, **arguments: Any) -> Result:
@@ -111,6 +113,7 @@ def _solve(
     init: PathName | Result | None = None,
     out: PathName | None = None,
     samples: int | None = None,
+    step: float | str | None = None,
     plot: bool = True,
     draw: str | Sequence[str] | None = None,
     html: bool = False,
@@ -122,7 +125,7 @@ def _solve(
     settings = choose_settings(problem, **choices)
     samples = None if samples is None else read_setting("samples", samples)
     check_memory(problem, settings, samples)
-    extras = Extras(plot, read_views(problem, draw), html)
+    extras = Extras(plot, read_views(problem, draw), html, read_step(problem, step))
     if weights is not None:
         from fipscli.analysis.feedback.plant import check_applies, read_weights
 
@@ -154,11 +157,15 @@ def _solve(
             stop.add_note(f"The best answer so far is in {Path(out) / 'failed'}, ready for --init.")
         raise
     fields = report.fields
-    result = Result(fields["status"], fields["objective"], fields, lambda: report, None, samples, extras.views)
+    is_solved, files = fields["status"] == "solved", None
+    if is_solved:
+        check_rows(fields["period"], extras.step)
     if out is not None:
         say("writing the results")
-        write_result(Path(out), result_files(report, samples, extras, begun), is_solved=result.status == "solved")
-    return result
+        files = result_files(report, samples, extras, begun)
+        write_result(Path(out), files, is_solved)
+    status, objective = fields["status"], fields["objective"]
+    return Result(status, objective, fields, lambda: report, None, samples, extras.views, extras.step, files)
 
 
 def _stored(init: PathName | Result, problem: Problem) -> StoredResult:
@@ -226,6 +233,7 @@ def sweep(
     init: PathName | Result | None = None,
     out: PathName | None = None,
     samples: int | None = None,
+    step: float | str | None = None,
     plot: bool = True,
     draw: str | Sequence[str] | None = None,
     html: bool = False,
@@ -251,9 +259,10 @@ def sweep(
         raise InputError("N means the Fourier grid, and cannot be swept on arcs", mend=mend)
     if (resume and overwrite) or (out is None and (resume or keep_trajectories)):
         raise InputError("resume and overwrite exclude each other, and resume and keep_trajectories need a folder")
-    extras = Extras(plot, read_views(problem, draw), html)
-    if (extras.views or html) and not keep_trajectories:
-        message = f"{'--draw' if extras.views else '--html'} is for the result of each point, and those are not kept"
+    extras = Extras(plot, read_views(problem, draw), html, read_step(problem, step))
+    if (extras.views or html or extras.step) and not keep_trajectories:
+        flag = "--draw" if extras.views else "--html" if html else "--step"
+        message = f"{flag} is for the result of each point, and those are not kept"
         raise InputError(message, mend="Add --keep-trajectories.")
     scratch = TemporaryDirectory() if out is None else None
     folder = Path(scratch.name if scratch else out or "")

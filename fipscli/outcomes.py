@@ -41,6 +41,8 @@ class Result:
     _stored: Mapping[str, bytes] | None = field(repr=False, compare=False, default=None)  # if it came from a folder
     _samples: int | None = field(repr=False, compare=False, default=None)
     _views: tuple[View, ...] = field(repr=False, compare=False, default=())
+    _step: float | None = field(repr=False, compare=False, default=None)
+    _written: Mapping[str, bytes] | None = field(repr=False, compare=False, default=None)  # by the solve, to `out`
 
     @property
     def objective_error(self) -> float | None:
@@ -74,6 +76,14 @@ class Result:
         return self._table("schedule.csv")
 
     @property
+    def setpoints(self) -> dict[str, Array]:
+        """The columns of setpoints.csv: each row's times, its controls' means, and its states at its start.
+
+        Empty without a solution, on the Fourier grid without a `step`, and for a folder that lacks the file.
+        """
+        return self._table("setpoints.csv")
+
+    @property
     def costates(self) -> dict[str, Array]:
         """The columns of costates.csv, at the nodes. Empty without a cost, or without the checks."""
         return self._table("costates.csv")
@@ -105,7 +115,7 @@ class Result:
         """
         from fipscli.output.results import result_files, with_extras, write_result
 
-        extras = Extras(plot, self._views_of(draw), html)
+        extras = Extras(plot, self._views_of(draw), html, self._step)
         prepare_folder(Path(folder))
         if self._stored is None:
             files = result_files(self._whole, self._samples, extras)
@@ -124,7 +134,8 @@ class Result:
     def _files(self) -> Mapping[str, bytes]:
         from fipscli.output.results import result_files
 
-        return self._stored or result_files(self._whole, self._samples, Extras(plot=False))
+        extras = Extras(plot=False, step=self._step)
+        return self._stored or self._written or result_files(self._whole, self._samples, extras)
 
     def _table(self, name: str) -> dict[str, Array]:
         return columns_from_csv(self._files[name]) if name in self._files else {}

@@ -42,6 +42,9 @@ _SOLVE_OPTIONS = (
     click.option("--seed", type=int, help="The seed of those starting points."),
     click.option("--init", type=click.Path(file_okay=False), help="Start from an earlier result."),
     click.option("--samples", type=int, help="Rows in trajectory.csv. Default max(201, 2N + 1)."),
+    click.option(
+        "--step", metavar="LENGTH", help="Even rows in setpoints.csv. Default: the shortest hold, or the arcs."
+    ),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Give a solve up after this long."),
     json_option,
     click.option("--csv", "as_csv", is_flag=True, help="Print CSV in place of the summary."),

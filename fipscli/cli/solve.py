@@ -11,7 +11,7 @@ import click
 from fipscli.cli import bugs, options, process, terminal
 from fipscli.cli.progress import status_line
 
-_STRETCHES_SHOWN = 6
+_STRETCHES_SHOWN, _ROWS_SHOWN = 6, 5
 
 
 @click.command("solve")
@@ -50,7 +50,7 @@ def solve_and_say(
     with status_line(is_shown=sys.stderr.isatty() and not (quiet or verbose)) as progress:
         result = solve(problem, set=values, out=folder, log=log, progress=progress, **settings)
 
-    from fipscli.output import formats, schedule, verdicts
+    from fipscli.output import formats, verdicts
 
     report, is_solved = result.report, result.status == "solved"
     lost = [warning for warning in report["warnings"] if warning["code"] == "not_stabilisable"]
@@ -66,8 +66,21 @@ def solve_and_say(
         click.echo(formats.columns_as_csv(result.gains or result.trajectory), nl=False)
     elif not (quiet or as_csv):
         status = terminal.styled(result.status.replace("_", " "), "green" if is_solved else "red")
-        words = schedule.schedule_in_words(result._whole.schedule, _STRETCHES_SHOWN)
-        lines = [*verdicts.summary_lines(report), *(("" if i else "schedule", line) for i, line in enumerate(words))]
+        label, plan = _plan(result)
+        lines = [*verdicts.summary_lines(report), *(("" if i else label, line) for i, line in enumerate(plan))]
         lines.append(("results", str(folder if is_solved else folder / "failed")))
         terminal.show_lines(f"{terminal.printable(report['name'])}: {status} ({verdicts.what_ran(report)})", lines)
     sys.exit(terminal.exit_code(has_failed=bool(lost) or not is_solved, is_warned=strict and bool(report["warnings"])))
+
+
+def _plan(result: Any) -> tuple[str, list[str]]:
+    """A label and its lines. Even rows make a table. Rows that are arcs are told in words, which name the limits."""
+    from fipscli.output.schedule import schedule_in_words
+
+    problem = result._whole.trajectory.problem
+    if result._step or any(control.hold for control in problem.written.controls):
+        from fipscli.output.setpoints import setpoints_in_lines
+
+        if table := setpoints_in_lines(result.setpoints, problem, _ROWS_SHOWN):
+            return "set-points", table
+    return "schedule", list(schedule_in_words(result._whole.schedule, _STRETCHES_SHOWN))

@@ -1,14 +1,18 @@
-"""What the user asks for besides the numbers: which pictures, and report.html. It is checked before any solve."""
+"""What the user asks for besides the numbers: pictures, report.html and a step. It is checked before any solve."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from fipscli.output.terms import merged, table_call
+from fipscli.problem.constants import read_number
 from fipscli.problem.errors import InputError, quoted, suggest
-from fipscli.problem.problem import Problem, is_helper
+from fipscli.problem.evaluator import Evaluator
+from fipscli.problem.problem import UNKNOWN, Problem, is_helper
 
 MOST_VIEWS = 100  # more rows than a heat map can tell apart
+MOST_ROWS = 1_000_000  # of setpoints.csv: about as many as a spreadsheet opens
 
 
 class View(NamedTuple):
@@ -20,11 +24,37 @@ class View(NamedTuple):
 
 @dataclass(frozen=True)
 class Extras:
-    """`views` are the panels of solution.png. Without any, it chooses its own."""
+    """`views` are the panels of solution.png. Without any, it chooses its own.
+
+    `step` is the length of the rows of setpoints.csv.
+    """
 
     plot: bool = True
     views: tuple[View, ...] = ()
     html: bool = False
+    step: float | None = None
+
+
+def read_step(problem: Problem, given: float | str | None) -> float | None:
+    """A number, or the text of one such as `1/12`. The rows of a free period can only be counted after the solve."""
+    if given is None:
+        return None
+    mend = "Give the length of a row in the units of t, such as 0.25 or 1/12."
+    try:
+        step = read_number(given, "--step")
+    except InputError:
+        step = math.nan
+    if not 0 < step < math.inf:
+        raise InputError(f"--step must be a positive number, not {quoted(str(given))}", mend=mend)
+    if not problem.names.of("period") & UNKNOWN:
+        check_rows(float(Evaluator(problem)["period"]), step)
+    return step
+
+
+def check_rows(period: float, step: float | None) -> None:
+    if step and period > MOST_ROWS * step:
+        message = f"--step {step:g} cuts the period of {period:g} into more than {MOST_ROWS:,} rows"
+        raise InputError(message, mend="Choose a longer step.")
 
 
 def read_views(problem: Problem, draw: str | Iterable[str] | None) -> tuple[View, ...]:

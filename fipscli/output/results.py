@@ -13,7 +13,7 @@ from fipscli.analysis.report import Report
 from fipscli.analysis.trajectory import Trajectory, even_times
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.output.adfe_plot import adfe_picture, plot_adfe
-from fipscli.output.extras import Extras
+from fipscli.output.extras import Extras, check_rows
 from fipscli.output.failed import TRACEBACK_FILE
 from fipscli.output.figures import Begun, Plot, draw
 from fipscli.output.folder import write_files
@@ -26,7 +26,7 @@ from fipscli.output.solution_plots import plot_solution, solution_picture
 from fipscli.problem.problem import is_helper
 
 RESULT_FILES = (
-    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "schedule.csv", "optima.csv"),
+    *("trajectory.csv", "nodes.csv", "adfe.csv", "costates.csv", "schedule.csv", "setpoints.csv", "optima.csv"),
     *("multipliers.json", "mesh.json", "helpers.json", "gains.csv"),
     *("solution.png", "adfe.png", "feedback.png", "report.html", "report.md", "report.json"),
 )
@@ -91,6 +91,11 @@ def result_files(
         texts["costates.csv"] = columns_as_csv(report.costates)
     if report.schedule:
         texts["schedule.csv"] = schedule_csv(report.schedule)
+    if is_solved and (report.schedule or extras.step):
+        from fipscli.analysis.setpoints import setpoints
+
+        check_rows(trajectory.period, extras.step)
+        texts["setpoints.csv"] = columns_as_csv(setpoints(trajectory, report.schedule, extras.step))
     if isinstance(mesh := trajectory.point.mesh, ArcMesh):
         texts["mesh.json"] = as_json({f.name: np.asarray(getattr(mesh, f.name)).tolist() for f in fields(mesh)})
     if helpers := _helpers(trajectory):

@@ -8,6 +8,7 @@ from fipscli.analysis.report import Report, without_solution
 from fipscli.model.model import Model
 from fipscli.output.results import result_files
 from fipscli.pipeline import numerics, report_on
+from fipscli.problem.errors import InputError
 from fipscli.sweeps.continuation import Continuation, Found
 from fipscli.sweeps.job import Chain, Job, Record
 from fipscli.sweeps.points import GRID
@@ -45,8 +46,7 @@ class Worker:
                 report = self._report(found, is_checked=job.check_all or found.is_searched or is_doubted)
                 is_doubted |= report.has_check_warnings
                 if index in chain.wanted:
-                    files = result_files(report, job.samples, job.extras) if job.keep_trajectories else None
-                    yield _record(job, index, values, report.fields, files)
+                    yield _with_files(job, index, values, report)
 
     @staticmethod
     def _report(found: Found, is_checked: bool) -> Report:
@@ -58,6 +58,14 @@ class Worker:
 
 def failure(job: Job, index: int, values: tuple[float, ...], status: str, message: str) -> Record:
     return _record(job, index, values, without_solution(job.problem, job.settings, status, message), None)
+
+
+def _with_files(job: Job, index: int, values: tuple[float, ...], report: Report) -> Record:
+    try:
+        files = result_files(report, job.samples, job.extras) if job.keep_trajectories else None
+    except InputError as error:  # This point's period is too long for the step.
+        return failure(job, index, values, "invalid", str(error))
+    return _record(job, index, values, report.fields, files)
 
 
 def _record(

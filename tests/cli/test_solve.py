@@ -31,6 +31,7 @@ def test_a_solve_leaves_its_files_and_a_short_summary(fips):
     on_request = {"gains.csv", "feedback.png", "report.html"}
     assert set(snapshot(folder)) == set(RESULT_FILES) - on_request - {
         "schedule.csv",
+        "setpoints.csv",
         "mesh.json",
         "optima.csv",
         "helpers.json",
