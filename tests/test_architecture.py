@@ -29,6 +29,7 @@ HOMES = {
     "click": "cli",
     "casadi": "solvers",
     "qdldl": "solvers",
+    "highspy": "solvers",
     "distributed": "sweeps",
 }
 MODULES = [path for path in (ROOT / "fipscli").rglob("*.py") if path.parent.name != "fipscli" or path.stem in LAYERS]

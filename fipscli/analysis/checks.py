@@ -71,6 +71,7 @@ class _Checker:
     def __init__(self, task: Task, refined: Refined, trajectory: Trajectory) -> None:
         self._task, self._refined, self._trajectory, self._solution = task, refined, trajectory, refined.solution
         self._limit = max(_ROUGH_LIMIT if refined.roughness else _SMOOTH_LIMIT, _ROOTS_OF_TOL * task.settings.tol**0.5)
+        self._nodes = "-N" if task.settings.N else "--max-N"
         self.found = Findings()
 
     def second_order(self) -> None:
@@ -101,14 +102,14 @@ class _Checker:
         self.found.measures["simulation_error"] = error
         if not error <= self._limit:
             message = f"Integrating the dynamics under these controls misses the states by {error:.1e} of their size."
-            self._warn("simulation_mismatch", message + " Do not rely on the trajectory: raise -N or --max-N.")
+            self._warn("simulation_mismatch", message + f" Do not rely on the trajectory: raise {self._nodes}.")
 
     def violation(self) -> None:
         violation, what = constraint_violation(self._trajectory)
         self.found.measures["constraint_violation"] = violation
         if not violation <= self._limit:
             message = f"Between the nodes, {what} is violated by {violation:.1e} of its size."
-            self._warn("constraint_violated", message + " Raise -N or --max-N, or leave a margin.")
+            self._warn("constraint_violated", message + f" Raise {self._nodes}, or leave a margin.")
 
     def costates(self) -> None:
         self.found.costates = costate_columns(self._solution)
@@ -120,7 +121,8 @@ class _Checker:
         self.found.measures |= {"adjoint_residual": adjoint, "stationarity_residual": stationarity}
         if not self._refined.roughness and not max(adjoint, stationarity) <= _COSTATE_ALLOWANCE * self._limit:
             message = f"Between the nodes the costates miss the minimum principle by {max(adjoint, stationarity):.1e}."
-            self._warn("costates_unresolved", message + " Raise -N or lower --tol before using them.")
+            remedy = "Raise -N" if self._task.settings.N else "Lower --tol"
+            self._warn("costates_unresolved", message + f" {remedy} before using them.")
 
     def sensitivities(self) -> None:
         self.found.sensitivities = sensitivities(self._solution)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 FORMAT = 1
 _LOCAL_ORDER = " The order of the switches is a local choice: another may do better, but not beyond relaxed_objective."
+_MEETS = 1e-6  # relative; the tolerances of an integer programme leave its bound no nearer
 _PROBES_PER_NODE = 8  # which finds an amplitude to three digits or more
 
 
@@ -68,7 +69,7 @@ def build_report(
     is_smooth = solution.is_solved and not refined.roughness
     switches_without_arcs: list[Any] | None = [] if is_smooth else None
     relaxed = None
-    if refined.switching and task.model.has_objective:
+    if refined.switching and refined.switching.relaxed_cost is not None and task.model.has_objective:
         relaxed = problem.sense * refined.switching.relaxed_cost + 0.0
     fields = {
         "format": FORMAT,
@@ -77,6 +78,7 @@ def build_report(
         "message": _message(task, refined),
         "objective": problem.sense * solution.cost + 0.0 if has_objective else None,
         "objective_error": errors[0] if has_objective else None,
+        "objective_bound": None if refined.bound is None else problem.sense * refined.bound + 0.0,
         "relaxed_objective": relaxed,
         "period": solution.period,
         "phases": {
@@ -110,6 +112,10 @@ def _message(task: Task, refined: Refined) -> str:
         return explain(task, refined.solution)
     if not task.model.has_objective:
         return "The orbit closes."
+    if refined.bound is not None and refined.budget:
+        doubt = np.maximum(refined.budget.allowed, refined.budget.total)[0] + _MEETS * abs(refined.bound)
+        if refined.is_resolved and refined.solution.cost - refined.bound <= doubt:
+            return "The optimality conditions hold, and this is the global optimum."
     is_local = refined.switching and refined.switching.is_local
     return "The optimality conditions hold." + (_LOCAL_ORDER if is_local else "")
 
@@ -135,7 +141,7 @@ def _fields_of(found: Findings, kkt_residual: float | None) -> dict[str, Any]:
 
 def without_solution(problem: Problem, settings: Settings, status: str, message: str) -> dict[str, Any]:
     """The fields of a point of a sweep for which no solver gave anything back."""
-    numbers = ("objective", "objective_error", "relaxed_objective", "period", "N")
+    numbers = ("objective", "objective_error", "objective_bound", "relaxed_objective", "period", "N")
     others = ("mesh", "switches", "solver", "adfe_max", "steady_state", "floquet", "sensitivities")
     mappings = ("parameters", "phases", "free_scalar_errors", "advance", "periodicity_gap", "seconds")
     return {
@@ -158,7 +164,7 @@ def without_solution(problem: Problem, settings: Settings, status: str, message:
 
 def with_later_fields(report: dict[str, Any]) -> dict[str, Any]:
     """A stored report, with the fields that were added after it was written."""
-    later: dict[str, Any] = {"switches": None, "relaxed_objective": None, "phases": {}}
+    later: dict[str, Any] = {"switches": None, "relaxed_objective": None, "objective_bound": None, "phases": {}}
     later["mesh"] = None if report["N"] is None else "fourier"
     return report | {name: value for name, value in later.items() if name not in report}
 

@@ -64,8 +64,12 @@ class Trajectory:
         values = np.minimum(np.maximum(self.unclipped(fractions), lower), upper)
         for choice in self._grid.model.structure.choices:
             if len(choice.variables) == 1:  # the barrier leaves it a little off its value
-                allowed, row = np.array([self._grid.constants(o.value) for o in choice.options]), min(choice.variables)
-                values[row] = allowed[np.abs(values[row, :, None] - allowed).argmin(axis=1)]
+                (lowest, highest), row = (
+                    np.transpose([o.ends(self._grid.constants) for o in choice.options]),
+                    min(choice.variables),
+                )
+                allowed = np.clip(values[row, :, None], lowest, highest)
+                values[row] = allowed[np.arange(fractions.size), np.abs(values[row, :, None] - allowed).argmin(axis=1)]
         return values
 
     def bounds(self, fractions: Array) -> tuple[Array, Array]:
@@ -147,12 +151,15 @@ class Trajectory:
         return self.evaluator(self.point.mesh.readings, self.point.variables)
 
     def aggregate(self, expr: Expr) -> float:
-        """The value of a mean, an integral, a peak or an `at`."""
+        """The value of a mean, an integral, a peak, an `at` or a count of starts."""
         if expr not in self._aggregates:
             if expr.op == "at":
                 fraction = np.atleast_1d(self._on_nodes(expr.args[1])) / self.period
                 fraction = fraction - NUDGE * bool(expr.name)
                 value = np.mean(self.evaluator(fraction, self.point.at(fraction))(expr.args[0]))
+            elif expr.op == "starts":
+                is_on = self.variables(self.point.mesh.readings)[self.problem.shown[expr.args[0].name]] != 0
+                value = np.count_nonzero(is_on & ~np.roll(is_on, 1))
             elif expr.op == "peak":
                 fractions = np.append(self.point.mesh.readings, self.point.mesh.between(_PROBES_FOR_A_PEAK))
                 value = np.max(self.evaluator(fractions, self.variables(fractions))(expr.args[0]))

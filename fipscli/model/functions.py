@@ -1,11 +1,12 @@
 """Nodes of the graph as one compiled function of arrays, with its exact first and second derivatives."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fipscli.arrays import Array
+from fipscli.arrays import Array, Mask
 from fipscli.mesh.mesh import Mesh
 from fipscli.model.derivatives import Differentiator
 from fipscli.model.graph import Graph
@@ -41,9 +42,15 @@ class Functions:
         self.gradient_count = len(gradients[0])
         slopes = [node for gradient in gradients for node in gradient.values()]
         self.has_linear_rows = by.are_constant(slopes[self.gradient_count :])
+        self._slopes, self._by = gradients, by
         self.is_quadratic = self.has_linear_rows and by.are_constant(list(hessian.values()))
         self._values = lambdify(graph, outputs, tables)
         self._derivatives = lambdify(graph, [*slopes, *hessian.values()], tables)
+
+    @cached_property
+    def are_linear(self) -> Mask:
+        """For each function, whether its slopes depend on no unknown."""
+        return np.array([self._by.are_constant(list(gradient.values())) for gradient in self._slopes])
 
     def values(self, at: Arguments) -> Array:
         """Shape (functions, M)."""

@@ -53,6 +53,7 @@ class Lowering:
         self.switches: dict[tuple[int, bool, str | None], tuple[int, Switch]] = {}
         self.auxiliaries: dict[int, Auxiliary] = {}
         self.peaks: dict[tuple[int, ...], tuple[int, Formula]] = {}  # from what may not exceed it, to its leaf
+        self.starts: dict[str, int] = {}  # from a control to the leaf that counts its starts
         self.variables = [self.graph.node("variable", (), index) for index in range(len(problem.variables))]
         self.scalars: list[int] = []
         self.free = {name: self.new_scalar() for name in problem.names.free}
@@ -258,6 +259,10 @@ class Scope:
         inner = expr.args[0]
         if expr.op == "peak":
             return lowering.peak(inner)
+        if expr.op == "starts":
+            if inner.name not in lowering.starts:
+                lowering.starts[inner.name] = lowering.new_scalar()
+            return lowering.starts[inner.name]
         if expr.op == "at":
             time = path.lower(expr.args[1])
             lowering.note_time(expr.args[1], time)

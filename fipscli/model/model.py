@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -109,8 +110,19 @@ class Model(Functions):
     @cached_property
     def involves_controls(self) -> Mask:
         """For each variable and then each path row, whether a control acts on it directly."""
+        return self._involving(range(self.state_count, self.helpers.start))
+
+    @cached_property
+    def involves_unswitched(self) -> Mask:
+        """The same, without the controls that an option fixes."""
+        choices = (choice for choice in self.structure.choices if len(choice.variables) == 1 and not choice.has_ranges)
+        return self._involving(
+            set(range(self.state_count, self.helpers.start)).difference(*(c.variables for c in choices))
+        )
+
+    def _involving(self, controls: Iterable[int]) -> Mask:
         found = np.zeros(self.variable_count + self.path_count, dtype=bool)
-        found[self.state_count : self.helpers.start] = True
+        found[list(controls)] = True
         functions, unknowns = self.first[:, self.first[1] < self.variable_count]
         helpers = [lift.helpers for lift in self.lifts] + [[stair.value] for stair in self.stairs]
         for row, own in enumerate(helpers, 1 + self.structure.constraint_rows.stop):

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from fipscli.model.choices import Choice, choice_of_factors, choice_of_values
+from fipscli.model.choices import Choice, Option, choice_of_factors, choice_of_values
 from fipscli.model.graph import ZERO
 from fipscli.model.lowering import IMPULSES, Lowering
 from fipscli.problem.durations import duration_constraints
@@ -77,7 +77,13 @@ class Structure:
                 self.choices.append(choice)
             else:
                 self._add_constraint(constraint)
-        self.options = [option for choice in self.choices for option in choice.options]
+        self.options: list[Option] = []
+        for index, choice in enumerate(self.choices):
+            counter = lowering.starts.get(choice.name)
+            starts = None if counter is None else self._scalar_index(counter)
+            shares = self._shares_of_period(choice) if problem.names.of("period") else ()
+            self.choices[index] = replace(choice, starts=starts, least_shares=shares, first=len(self.options))
+            self.options += choice.options
         self.jumps = tuple(self._jumps())
         self.advance_scalars = {index: self._scalar_index(leaf) for index, leaf in self._unknown_advances().items()}
         for auxiliary in lowering.auxiliaries.values():
@@ -108,6 +114,15 @@ class Structure:
     def _scalar_index(self, leaf: int) -> int:
         return int(self.graph.nodes[leaf][2])
 
+    def _shares_of_period(self, choice: Choice) -> tuple[int, ...]:
+        """As scalars of their own, which keeps the limit on each run linear."""
+        if not (choice.min_on or choice.min_off):
+            return ()
+        lowering, leasts = self.lowering, (choice.min_off or number(0), choice.min_on or number(0))
+        lowering.formula = choice.formula
+        shares = (self.graph.div(lowering.averaged.lower(least), self.period) for least in leasts)
+        return tuple(self._scalar_index(lowering.mean(share)) for share in shares)
+
     def _jumps(self) -> list[Jump]:
         found, lowering = [], self.lowering
         for index, state in enumerate(self.problem.states):
@@ -121,8 +136,8 @@ class Structure:
         for index, variable in enumerate(self.problem.variables):
             itself = named(variable.name)
             if variable.values:
-                self.choices.append(choice_of_values(variable, index))
-                values = tuple(formula.expr for formula in variable.values)
+                self.choices.append(choice_of_values(self.problem, variable))
+                values = tuple(formula.expr for formula in dict.fromkeys((*variable.values, *variable.range_ends)))
                 for op in ("min", "max"):
                     self.bounds.append(Bound(index, op == "max", Expr(op, values), variable.values[0]))
             if variable.lower:

@@ -30,6 +30,7 @@ def expected_sizes(problem: Problem, model: Model) -> Array:
     free = [problem.parameters[name] for name in problem.names.free]
     guessed = {p.name: grid.constants(p.guess.expr) for p in free if p.guess and not problem.names.traits(p.guess.expr)}
     hints += [(count + i, abs(guessed.get(p.name, 0)), _GUESS_WEIGHT) for i, p in enumerate(free)]
+    hints += [(count + c.starts, 1.0, _GUESS_WEIGHT) for c in model.structure.choices if c.starts is not None]
     known = {p.name: guessed.get(p.name, 1.0) for p in free}
     if any(variable.guess for variable in problem.variables):
         evaluate = Evaluator(problem, known | {"t": _PROBES * Evaluator(problem, known)["period"]})

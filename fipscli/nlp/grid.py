@@ -8,8 +8,10 @@ import numpy as np
 from fipscli.arrays import Array, Mask
 from fipscli.mesh.arcs import NUDGE, Hold
 from fipscli.mesh.mesh import Mesh
+from fipscli.model.choices import Choice
 from fipscli.model.functions import Arguments
 from fipscli.model.model import Model
+from fipscli.nlp.runs import is_on
 from fipscli.problem.errors import InputError
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr, Formula
@@ -98,6 +100,8 @@ class Grid(Samples):
         for index, name in enumerate(problem.names.free):
             self.scalar_lower[index] = self.constants.optional(problem.parameters[name].lower, -np.inf)
             self.scalar_upper[index] = self.constants.optional(problem.parameters[name].upper, np.inf)
+        for choice in model.structure.choices:
+            self._apply(choice)
         self.fixed_advance = np.zeros(model.state_count)
         for index, state in enumerate(problem.states):
             if state.advance and index not in model.structure.advance_scalars:
@@ -138,6 +142,22 @@ class Grid(Samples):
         evaluate = Evaluator(self.problem, self.free_values(scalars))
         starts = np.cumsum([0.0, *(evaluate[phase.duration] for phase in self.problem.phases[:-1])])
         return np.minimum(np.append(np.maximum.accumulate(starts), np.inf), self.period(scalars))
+
+    def _apply(self, choice: Choice) -> None:
+        """A range that is held becomes the bounds, and the count of starts is what the mesh holds."""
+        for number, option in enumerate(choice.options, Hold.OPTION + choice.first):
+            if option.upper and self.mesh.holds is not None:
+                index, nodes = option.variable, self.mesh.holds[option.variable] == number
+                lowest, highest = option.ends(self.constants)
+                self.lower[index, nodes] = np.maximum(self.lower[index, nodes], lowest)
+                self.upper[index, nodes] = np.minimum(self.upper[index, nodes], highest)
+        if choice.starts is not None:
+            on = is_on(choice, self.mesh, self.constants)
+            count = None if on is None else np.count_nonzero(on & ~np.roll(on, 1))
+            self.scalar_lower[choice.starts], self.scalar_upper[choice.starts] = (
+                count or 0,
+                np.inf if count is None else count,
+            )
 
     def _add_other_sides(self) -> None:
         """A state is continuous, so where its bound jumps it obeys both values."""

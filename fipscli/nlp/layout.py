@@ -1,7 +1,7 @@
 """Where each unknown and row of the NLP stands, and which entries of its derivatives can be nonzero.
 
 Unknowns: each variable at every node, the model's scalars, the paper's gaps, the blind modes, the free breaks.
-Rows: each path row at every node, the mean rows, the blind rows, the start rows, the anchor.
+Rows: each path row at every node, the mean rows, the blind rows, the least lengths of runs, the start rows, the anchor.
 
 With F = T f, the advance A and the fraction s, the rows of a state x are
 
@@ -28,8 +28,8 @@ _ROUNDING = 1e-7  # of the largest entry in a column
 _KEPT_NODES = 3000  # in the layouts that a model remembers; small ones are used again and again, large ones once
 
 
-def layout_for(model: Model, mesh: Mesh, is_paper: bool, has_anchor: bool) -> Layout:
-    key, kept = (mesh, is_paper, has_anchor), model.layouts
+def layout_for(model: Model, mesh: Mesh, is_paper: bool, has_anchor: bool, runs: int = 0) -> Layout:
+    key, kept = (mesh, is_paper, has_anchor, runs), model.layouts
     if key not in kept:
         while sum(layout.N for layout in kept.values()) > _KEPT_NODES:
             del kept[next(iter(kept))]
@@ -40,7 +40,7 @@ def layout_for(model: Model, mesh: Mesh, is_paper: bool, has_anchor: bool) -> La
 class Layout:
     """With free breaks, columns from `size` on stand for each node's shift and then its stretch: see `Motion`."""
 
-    def __init__(self, model: Model, mesh: Mesh, is_paper: bool, has_anchor: bool) -> None:
+    def __init__(self, model: Model, mesh: Mesh, is_paper: bool, has_anchor: bool, runs: int) -> None:
         self.mesh, self.N, self.states = mesh, mesh.N, model.state_count
         N, structure = mesh.N, model.structure
         self.holds = mesh.holds
@@ -57,7 +57,8 @@ class Layout:
         self.breaks = _after(self.blind.stop, self.free_edges.size)
         self.means = _after(self.node_rows, len(model.rows) - model.path_count)
         self.blind_rows = _after(self.means.stop, blind_count)
-        self.start_rows = _after(self.blind_rows.stop, len(self.start_states))
+        self.run_rows = _after(self.blind_rows.stop, runs)
+        self.start_rows = _after(self.run_rows.stop, len(self.start_states))
         self.size, self.row_count = self.breaks.stop, self.start_rows.stop + has_anchor
 
         # What each unknown's and each row's multiplier is, over its density in time.
@@ -69,6 +70,7 @@ class Layout:
         self.is_inequality = np.zeros(self.row_count, dtype=bool)
         self.is_inequality[: self.node_rows] = np.repeat(flags[: model.path_count], N)
         self.is_inequality[self.means] = flags[model.path_count :]
+        self.is_inequality[self.run_rows] = True
         if self.holds is not None:
             self.is_inequality[: self.node_rows] &= self.holds[model.variable_count :].ravel() == Hold.NONE
         self.has_inequalities = bool(self.is_inequality.any())

@@ -26,6 +26,7 @@ from fipscli.nlp.memory import Block, Memory, Operator, block_entries
 from fipscli.nlp.motion import Chain, Motion
 from fipscli.nlp.penalty import NO_PREFERENCE, Preference, penalty_for
 from fipscli.nlp.point import Multipliers, Point
+from fipscli.nlp.runs import limited_runs
 from fipscli.nlp.scaling import Scaling
 
 _WIDEST_AT_BARRIER = 1 / 30  # from this barrier parameter down, kinks narrow in step with it
@@ -84,7 +85,8 @@ class NLP:
         self.grid, self.model, self.mesh, self.N, self.scaling = grid, grid.model, grid.mesh, grid.N, scaling
         self.rounding, self.widths = rounding, rounding.final
         self.is_paper, self.anchor, self.preference = is_paper, anchor, preference
-        self.layout = layout = layout_for(grid.model, grid.mesh, is_paper, anchor is not None)
+        self._runs = list(limited_runs(grid.model.structure.choices, grid.mesh, grid.constants))
+        self.layout = layout = layout_for(grid.model, grid.mesh, is_paper, anchor is not None, len(self._runs))
         self.size, self.row_count, self.is_inequality = layout.size, layout.row_count, layout.is_inequality
         self.has_linear_rows, self.is_quadratic = layout.functions.has_linear_rows, layout.functions.is_quadratic
         variable_scale = np.repeat(scaling.unknowns[: self.model.variable_count], self.N)
@@ -103,6 +105,17 @@ class NLP:
             rows = np.concatenate([rows, np.full(self.N, self.row_count - 1)])
             columns = np.concatenate([columns, anchor.state * self.N + np.arange(self.N)])
             linear = np.concatenate([linear, anchor.weights * self.mesh.weights / self.N])
+        for row, run in enumerate(self._runs, layout.run_rows.start):
+            signs = np.zeros(self.size)
+            signs[layout.breaks] = (layout.free_edges == run.first) * 1.0 - (layout.free_edges == run.last)
+            if run.scalar is not None:
+                signs[layout.scalars.start + run.scalar] = 1
+            own = np.flatnonzero(signs)
+            rows, columns, linear = (
+                np.append(rows, 0 * own + row),
+                np.append(columns, own),
+                np.append(linear, signs[own]),
+            )
         if self.model.structure.problem.links:
             linked = link_entries(grid)
             rows, columns, linear = (np.concatenate(pair) for pair in zip((rows, columns, linear), linked, strict=True))
@@ -338,7 +351,9 @@ class NLP:
         blind = layout.blind.stop - layout.blind.start
         held = layout.start_states + ([self.anchor.state] if self.anchor else [])
         border_columns = np.concatenate([unknowns[model.variable_count :], unknowns[layout.gap_states], rows[:blind]])
-        border_rows = np.concatenate([rows[model.path_count :], unknowns[:blind], unknowns[held]])
+        border_rows = np.concatenate(
+            [rows[model.path_count :], unknowns[:blind], np.ones(len(self._runs)), unknowns[held]]
+        )
         node_rows = np.repeat(rows[: model.path_count], self.N)
         node_rows[: layout.states * self.N].reshape(-1, self.N)[:] *= self.profile / self.mesh.weights
         breaks = self.motion.scale if self.motion else np.zeros(0)
@@ -357,11 +372,11 @@ class NLP:
             least = np.where(is_lifted, -np.inf, np.where(at_max, grid.upper, grid.lower))
             most = np.where(is_lifted, np.inf, np.where(at_min, grid.lower, grid.upper))
             if self.model.structure.options:
-                values = np.array([grid.constants(option.value) for option in self.model.structure.options])
-                is_chosen = (holds >= Hold.OPTION) & (holds < Hold.OPTION + values.size)
-                chosen = values[np.where(is_chosen, holds - Hold.OPTION, 0)]
-                least = np.where(is_chosen, np.maximum(least, chosen), least)
-                most = np.where(is_chosen, np.minimum(most, chosen), most)
+                ends = np.array([option.ends(grid.constants) for option in self.model.structure.options])
+                is_chosen = (holds >= Hold.OPTION) & (holds < Hold.OPTION + len(ends))
+                chosen = ends[np.where(is_chosen, holds - Hold.OPTION, 0)]
+                least = np.where(is_chosen, np.maximum(least, chosen[..., 0]), least)
+                most = np.where(is_chosen, np.minimum(most, chosen[..., 1]), most)
         extra = np.full(self.size - layout.scalars.stop, np.inf)
         lower = np.concatenate([least.ravel(), grid.scalar_lower, -extra])
         upper = np.concatenate([most.ravel(), grid.scalar_upper, extra])
@@ -383,6 +398,7 @@ class NLP:
             if self.mesh.blind_pattern is not None:
                 offset[layout.blind_rows] = -advance * layout.blind_part_of_ramp
         offset[layout.start_rows] = [-self.grid.initial[state] for state in layout.start_states]
+        offset[layout.run_rows] = [-run.spare for run in self._runs]
         if self.anchor is not None:
             offset[-1] = -self.anchor.value
         return offset

@@ -15,6 +15,7 @@ from fipscli.nlp.point import Point
 
 KKT_TOLERANCE = 1e-7  # the objective's error is about the square of the residual in stationarity
 FEASIBILITY_TOLERANCE = 1e-9  # but in proportion to the violation
+LINEAR_PROOF = "its linear equations and constraints alone cannot be met"
 _ORDINARY_MULTIPLIER = 100.0  # s_max of Wächter and Biegler (2006), section 2.1
 _MOST_EXCUSED = 1e3  # keeps runaway multipliers from excusing any residual
 
@@ -106,7 +107,7 @@ class Solution:
     @property
     def is_surely_infeasible(self) -> bool:
         """With linear rows the violation is convex, so its least value does not depend on the start."""
-        return self.status is Status.INFEASIBLE and self.nlp.has_linear_rows
+        return self.status is Status.INFEASIBLE and (self.nlp.has_linear_rows or self.cause == LINEAR_PROOF)
 
     @property
     def N(self) -> int:

@@ -92,7 +92,7 @@ def _truth(test: Callable[..., Any]) -> Callable[..., Any]:
     return lambda *args: test(*args) * np.float64(1)
 
 
-AGGREGATES = {"mean": 1, "integral": 1, "at": 2, "peak": 1, "at_start": 1, "at_end": 1}
+AGGREGATES = {"mean": 1, "integral": 1, "at": 2, "peak": 1, "starts": 1, "at_start": 1, "at_end": 1}
 REWRITTEN = ("der", "delay", "filter")
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 KINKS = ("abs", "min", "max")

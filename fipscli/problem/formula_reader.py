@@ -11,6 +11,7 @@ from fipscli.problem.problem import Constraint, Parameter
 SCALAR_KEYS = ("min", "max", "guess", "unit", "description")
 PARAMETER_KEYS = ("value", *SCALAR_KEYS)
 _FIELDS = {"min": "lower", "max": "upper", "guess": "guess", "initial": "initial", "advance": "advance", "hold": "hold"}
+_FIELDS |= {"min_on": "min_on", "min_off": "min_off"}
 
 
 class FormulaReader:

@@ -74,6 +74,7 @@ def parse_comparisons(node: Node, scope: Scope) -> list[Expr]:
         mend = "Start each constraint's line with '- '. To continue one, end the line before with its operator."
         raise InputError("this line runs on from the constraint above it", Place(node.place.source, line), mend)
     first, comparisons = parser.chain()
+    parser.refuse_alternatives(comparisons)
     parser.finish(first)
     if not comparisons or any(comparison.op == "!=" for comparison in comparisons):
         raise InputError("a constraint needs <=, >= or ==", node.place, "For example: x + u <= 1.")
@@ -104,6 +105,14 @@ class _Parser:
             self._unexpected()
         self._faults.raise_any()
         return expr
+
+    def refuse_alternatives(self, comparisons: list[Expr]) -> None:
+        if (token := self._tokens[self._index]).text in ("or", "|") and comparisons:
+            name = next(iter(comparisons[0].names()), "x")
+            mend = (
+                f"For a control that is off or within a range, write {name}: {{values: [0, 4..11]}} under 'controls'."
+            )
+            self._fail("a constraint cannot have alternatives", token, mend)
 
     def line_with_a_comparison_of_its_own(self) -> int:
         """A later line of the text that could be a whole constraint, after one that could be too; or else 0."""

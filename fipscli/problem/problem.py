@@ -54,6 +54,9 @@ class Variable:
     values: tuple[Formula, ...] = ()
     max_switches: int | None = None
     jumps: tuple[tuple[int, Formula], ...] = ()  # after which phases, and by how much
+    range_ends: tuple[Formula, ...] = ()  # for each of `values`: itself, or the upper end of the range that it starts
+    min_on: Formula | None = None
+    min_off: Formula | None = None
 
 
 @dataclass(frozen=True)

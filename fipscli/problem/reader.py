@@ -12,7 +12,7 @@ from fipscli.problem.data.entry import read_tables
 from fipscli.problem.document import SIZE_LIMIT, Node, parse_document, read_entries, read_fields, too_large
 from fipscli.problem.errors import Faults, InputError, Place, Source, quoted
 from fipscli.problem.evaluator import Evaluator
-from fipscli.problem.expression import REWRITTEN, Formula, total
+from fipscli.problem.expression import REWRITTEN, Formula, number, total
 from fipscli.problem.filter_reader import read_filter
 from fipscli.problem.formula_reader import SCALAR_KEYS, FormulaReader
 from fipscli.problem.parser import RESERVED, Scope, canonical, parse_expression
@@ -27,12 +27,13 @@ from fipscli.problem.table import Table
 from fipscli.problem.text import decode, read_bytes
 from fipscli.problem.tokens import NAME
 from fipscli.problem.validation import check_circles, check_dependencies, check_values, shadowed_period
+from fipscli.problem.values import read_values
 
 KEYS = (
-    *("name", "description", "period", "parameters", "states", "controls", "definitions", "tables", "filters"),
+    *("name", "description", "period", "hold", "parameters", "states", "controls", "definitions", "tables", "filters"),
     *("dynamics", "phases", "cost", "maximize", "constraints", "options"),
 )
-CONTROL_KEYS = (*SCALAR_KEYS, "hold", "values", "max_switches")
+CONTROL_KEYS = (*SCALAR_KEYS, "hold", "values", "max_switches", "min_on", "min_off")
 STATE_KEYS = (*SCALAR_KEYS, "initial", "advance")
 _NAME_MEND = "Use letters, digits and _, starting with a letter, and a space after the colon."
 _MOST_PHASES = 50  # each nests the expressions one level deeper
@@ -190,21 +191,12 @@ class _Reader:
         is_free = advance.lower() == "free" and advance not in read.scope.names
         if is_free:
             del fields["advance"]
+        if kind == "control" and "hold" in self._fields:
+            fields.setdefault("hold", self._fields["hold"])
         labels = read.label(fields, "unit"), read.label(fields, "description")
         variable = Variable(key.text, *labels, free_advance=is_free, **read.attributes(key.text, fields))
-        if values := fields.get("values"):
-            if len(values.items or ()) < 2:
-                mend = "For example: [0, 1]."
-                self._faults.add(f"the values of {key.text} must be a list of two or more", values.place, mend)
-            allowed = tuple(read.formula(item, f"a value of {key.text}") for item in values.items or ())
-            variable = replace(variable, values=allowed)
-        if most := fields.get("max_switches"):
-            with self._faults.collecting():
-                if not values:
-                    raise InputError("max_switches needs values", most.place, "Add values: [0, 1], or the like.")
-                count = read_setting("max_switches", most.as_text("max_switches"), most.place)
-                variable = replace(variable, max_switches=count)
-        return variable
+        is_freed = variable.hold is not None and variable.hold.expr == number(0)
+        return read_values(read, replace(variable, hold=None) if is_freed else variable, fields)
 
     def _dynamics(self, shared: dict[str, Formula], phases: tuple[Phase, ...]) -> tuple[Formula, ...]:
         found = []

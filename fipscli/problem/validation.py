@@ -25,13 +25,13 @@ from fipscli.problem.problem import (
     Problem,
     Variable,
 )
+from fipscli.problem.values import check_options, check_words, control_constants
 
-MOST_VALUES = 64  # a mesh stores which one holds in a byte
 _MOST_STRETCHES = 100_000  # of a held control, in one period
 _TRAIT_NAMES = {
     VARIABLE: "a state or control",
     TIME: "t",
-    AGGREGATE: "mean, integral, peak or at",
+    AGGREGATE: "mean, integral, peak, starts or at",
     FREE: "a free scalar",
 }
 
@@ -60,18 +60,13 @@ def check_dependencies(problem: Problem, faults: Faults) -> None:
                 mend = "Leave it out, and say with 'until' or a constraint when the phase ends."
             faults.add(f"{formula.role} cannot depend on {what}", formula.place, mend)
     constants = [f for p in problem.parameters.values() for f in (p.value, p.guess, p.lower, p.upper) if f]
-    constants += [f for control in problem.controls for f in (control.hold, *control.values) if f]
+    constants += [f for control in problem.controls for f in control_constants(control)]
     for formula in (*constants, *(f for response in problem.filters.values() for f in response)):
         for part in (part for part in problem.names.reachable([formula.expr]) if part.op in REWRITTEN):
             mend = "It acts on what varies round the cycle, which belongs under 'definitions'."
             faults.add(f"{formula.role} cannot hold {part.name or part.op}()", formula.place, mend)
     _check_memory(problem, faults)
-    for control in (control for control in problem.controls if control.values):
-        if control.hold:
-            message = "the switching times of 'values' are optimised, and cannot be combined with 'hold'"
-            faults.add(message, control.values[0].place, "Leave one of them out.")
-    if sum(len(control.values) for control in problem.controls) > MOST_VALUES:
-        faults.add(f"there are more than the limit of {MOST_VALUES} values in all", Place(problem.source))
+    check_words(problem, faults)
     for formula in problem.all_formulas():
         if any(part.op == "at" and problem.names.traits(part.args[1]) & VARYING for part in formula.expr.walk()):
             faults.add("the time in at(e, time) must not vary", formula.place, "For example: at(x, T/2).")
@@ -126,7 +121,7 @@ def _restricted(problem: Problem) -> Iterator[tuple[Formula, int]]:
     for v in problem.variables:
         yield from ((f, VARIABLE | AGGREGATE) for f in (v.lower, v.upper, v.guess) if f)
         yield from ((f, VARYING) for f in (v.initial, v.advance) if f)
-        yield from ((f, VARYING | UNKNOWN) for f in (v.hold, *v.values) if f)
+        yield from ((f, VARYING | UNKNOWN) for f in control_constants(v))
 
 
 @np.errstate(all="ignore")
@@ -150,6 +145,7 @@ def check_values(problem: Problem) -> None:
             message = f"the delay in {formula.role} must be finite and not negative, but is {lag:g}"
             faults.add(message, formula.place, "delay(e, 2) is e at t - 2. To look 2 ahead, write delay(e, T - 2).")
     faults.raise_any()
+    check_options(problem, evaluate)
     check_durations(problem)
     check_peaks(problem)
 
@@ -198,7 +194,7 @@ def _check_bounds(item: Parameter | Variable, problem: Problem, evaluate: Evalua
     lower, upper = evaluate.optional(constant(item.lower), -math.inf), evaluate.optional(constant(item.upper), math.inf)
     if (bound := item.lower or item.upper) and (lower > upper or lower == math.inf or upper == -math.inf):
         raise InputError(f"no value of {item.name} lies between min {lower:g} and max {upper:g}", bound.place)
-    for formula in item.values if isinstance(item, Variable) else ():
+    for formula in (*item.values, *item.range_ends) if isinstance(item, Variable) else ():
         if not (lower <= (value := evaluate(formula.expr)) <= upper and math.isfinite(value)):
             raise InputError(f"{formula.role}, {value:g}, is outside its bounds", formula.place)
     if isinstance(item, Variable) and (initial := constant(item.initial)):

@@ -42,9 +42,10 @@ _SCALAR_NOISE = (1e-14, 1e-10)  # of its size: a free scalar is as exact as the 
 class Switching:
     """What it took to keep to the allowed values."""
 
-    relaxed_cost: float
+    relaxed_cost: float | None  # None if the relaxed problem has no optimum
     is_local: bool = False  # it costs more than that, so another order of switches might do better
     counts: dict[str, int] = field(default_factory=dict)  # of switches, where the search chose how many
+    bound: float | None = None  # on the least cost, from an integer programme
 
 
 @dataclass(frozen=True)
@@ -72,6 +73,7 @@ class Refined:
     coarser: tuple[Solution, ...] = ()
     chatters: bool = False  # on arcs, the count of switches grew with the mesh
     switching: Switching | None = None
+    bound: float | None = None  # proved, on the least cost of any answer
 
     @property
     def errors(self) -> Array | None:

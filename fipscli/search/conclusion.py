@@ -12,6 +12,7 @@ from fipscli.problem.peaks import MEND
 from fipscli.search.accuracy import Refined
 from fipscli.search.basins.infeasible import cross_examined
 from fipscli.search.basins.orbits import as_orbit
+from fipscli.search.basins.saddles import is_convex_problem
 from fipscli.search.meshes import refine
 from fipscli.search.modes.choices import with_choices
 from fipscli.search.task import Task
@@ -27,7 +28,7 @@ def concluded(task: Task, solution: Solution, known_errors: Array | None = None,
     task.record.enter("refining" if solution.is_solved else "testing the verdict")
     refined = refine(task, solution, known_errors) if solution.is_solved else Refined(solution)
     if refined.solution.status is not Status.INFEASIBLE:
-        refined = with_choices(task, refined)
+        refined = _with_bound(with_choices(task, refined), refined)
         _check_peaks(refined.solution)
         orbit = as_orbit(task, refined.solution)
         return _with_unsolved_part(task, refined) if orbit is refined.solution else Refined(orbit)
@@ -36,6 +37,14 @@ def concluded(task: Task, solution: Solution, known_errors: Array | None = None,
         return Refined(replace(refined.solution, status=Status.NOT_CONVERGED, cause=cause))
     solution = cross_examined(task, refined.solution)
     return concluded(task, solution, may_appeal=False) if solution.is_solved else Refined(solution)
+
+
+def _with_bound(refined: Refined, relaxed: Refined) -> Refined:
+    """No answer beats the optimum of a convex relaxation, nor the bound of an integer programme that is the problem."""
+    bounds = [refined.switching.bound] if refined.switching and refined.switching.bound is not None else []
+    if relaxed.errors is not None and is_convex_problem(relaxed.solution):
+        bounds.append(relaxed.solution.cost - float(relaxed.errors[0]))
+    return replace(refined, bound=max(bounds)) if bounds and refined.solution.is_solved else refined
 
 
 def _check_peaks(solution: Solution) -> None:

@@ -1,10 +1,14 @@
 """Words for a failed solve: what cannot be met or what runs away, and what to try."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from fipscli.nlp.solution import Solution, Status, violations
 from fipscli.problem.errors import quoted
+from fipscli.search.basins.elastic import least_easing
 from fipscli.search.local.descent import CROSSED
+from fipscli.search.modes.choices import NO_SCHEDULE
 from fipscli.search.starts.events import flown_cycles
 from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
@@ -34,6 +38,8 @@ def _unreached_event(task: Task, solution: Solution) -> str:
 
 def _cause(task: Task, solution: Solution) -> str:
     if solution.status is Status.INFEASIBLE:
+        if solution.cause == NO_SCHEDULE:
+            return _no_schedule(task)
         return _crossed_bounds(task, solution) or _infeasible(task, solution)
     if solution.status is Status.UNBOUNDED:
         direction = "rises" if task.problem.maximize else "falls"
@@ -43,9 +49,9 @@ def _cause(task: Task, solution: Solution) -> str:
         )
     if task.is_late:
         seconds = task.settings.time_limit
-        return f"The time limit of {seconds:g} s was reached. Raise --time-limit, or give a smaller -N."
-    if "switches" in solution.cause:
-        return f"No solution was found: {solution.cause}. Raise max_switches, or relax a limit."
+        return f"The time limit of {seconds:g} s was reached. Raise --time-limit, or give a wider --tol."
+    if solution.cause.startswith("the relaxed problem"):
+        return f"No solution was found: {solution.cause}. Allow more switches or shorter runs, or relax a limit."
     residuals = solution.residuals
     is_violated = residuals.violation > _WORTH_NAMING
     worst = f" The largest violation is in {_violated(task, solution)[0]}." if is_violated else ""
@@ -72,7 +78,8 @@ def _crossed_bounds(task: Task, solution: Solution) -> str:
 
 def _infeasible(task: Task, solution: Solution) -> str:
     model, nlp = task.model, solution.nlp
-    message = f"No periodic solution was found. What cannot be met: {'; '.join(_violated(task, solution))}."
+    message = " ".join(["No periodic solution was found.", *_what_must_give(task, solution)])
+    message += f" What cannot be met: {'; '.join(_violated(task, solution))}."
     message += f" The scaled violation stays at {solution.residuals.violation:.1e}."
     distance = np.minimum(solution.iterate.z - nlp.lower, nlp.upper - solution.iterate.z)[: nlp.layout.node_columns]
     nearest = zip(task.problem.variables, distance.reshape(-1, nlp.N).min(axis=1), strict=True)
@@ -82,7 +89,39 @@ def _infeasible(task: Task, solution: Solution) -> str:
     if equalities > len(task.problem.controls) and not task.problem.links:
         message += f" There are more equalities along the path ({equalities}) than controls to meet them with."
     advice = " Relax a bound or a constraint; a state that should not return to its start needs an 'advance'."
-    return message + advice + ("" if model.has_linear_rows else " Another guess or --starts 8 may still find one.")
+    return (
+        message + advice + ("" if solution.is_surely_infeasible else " Another guess or --starts 8 may still find one.")
+    )
+
+
+def _no_schedule(task: Task) -> str:
+    names = ", ".join(choice.name for choice in task.model.structure.choices)
+    return (
+        f"No schedule with the allowed values of {names} meets the constraints, although values in between would. "
+        "Relax a limit, or allow a shorter hold, shorter runs, more switches or more values."
+    )
+
+
+def _what_must_give(task: Task, solution: Solution) -> Iterator[str]:
+    """A sentence for the limits on states and the constraints, and one for those on controls, where that is enough."""
+    for index, easings in enumerate(filter(None, (least_easing(task, solution, side) for side in (False, True)))):
+        parts = []
+        for easing in easings[:_MOST_NAMED]:
+            first, last = (
+                (f"{time:.4g}" for time in solution.times(easing.fractions[[0, -1]]))
+                if easing.fractions.size
+                else ("", "")
+            )
+            when = f"at t = {first}" if first == last else f"from t = {first} to {last}"
+            when = (
+                " (it binds throughout)"
+                if easing.fractions.size > solution.N / 2
+                else f" (it binds {when})" * bool(first)
+            )
+            parts.append(
+                f"{easing.name} by {'' if solution.is_surely_infeasible else 'about '}{easing.amount:.3g}{when}"
+            )
+        yield f"{'Or else ease' if index else 'Ease'} {', and '.join(parts)}."
 
 
 def _violated(task: Task, solution: Solution) -> list[str]:

@@ -17,6 +17,7 @@ import numpy as np
 from fipscli.arrays import Array, largest
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, KKT_TOLERANCE, multiplier_size, violations
+from fipscli.nlp.tied import TiedNLP
 from fipscli.solvers.active_set import solve_active_set
 from fipscli.solvers.barrier import Barrier
 from fipscli.solvers.interface import DIVERGED, ROUNDING_PER_NODE, Attempt, Request, Stop
@@ -54,6 +55,11 @@ _LONGEST_CLOSING_STEP = KKT_TOLERANCE / 100  # a longer one could spoil stationa
 def solve_newton(nlp: NLP, start: Iterate, request: Request, kkt: KKT | None = None) -> Attempt:
     if not nlp.model.has_objective:
         return solve_orbit(nlp, start.z, request)
+    if kkt is None and any(link.kind == "hold" for link in nlp.grid.problem.links):
+        tied = TiedNLP(nlp)
+        if (tied.lower <= tied.upper).all():
+            attempt = _Newton(tied, request, choose_kkt(tied)).run(tied.folded(start))
+            return replace(attempt, iterate=tied.unfolded(attempt.iterate))
     return _Newton(nlp, request, kkt or choose_kkt(nlp, is_far=start.y is None)).run(start)
 
 

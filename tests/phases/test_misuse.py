@@ -46,8 +46,7 @@ MISUSES = {
     "gain from a peak": (LIMITS, COST, "-peak(x)", 7, "gains from a larger peak", "-peak(-e)"),
     "peak from below": (LIMITS, LIMIT, "peak(x) >= 0.5", 6, "gains from a larger peak", "limited from above"),
     "rate of a jump": (LIMITS, LIMIT, "der(sign(u)) <= 1", 6, "jumps", "A jump has no rate"),
-    "hold of zero": (LIMITS, CONTROL, "hold: 0", 4, "the hold of u", "must be positive"),
-    "held values": (LIMITS, CONTROL, "values: [0, 1], hold: 1", 4, "'hold'", "Leave one"),
+    "negative hold": (LIMITS, CONTROL, "hold: -1", 4, "the hold of u", "must be positive"),
     "switches without values": (LIMITS, CONTROL, "max_switches: 2", 4, "max_switches", "values"),
 }
 # x = sin(t), and the phase is made to last past the first time that it comes down through 1/2.

@@ -174,7 +174,7 @@ class _Stretcher:
         """`expr` with its phase and time filled in. The model's value of a state on an edge is that before the jump."""
         if expr.op == "where" and expr.args[0].args[:1] == (named(PHASE),):
             return self._frozen(expr.args[1 if expr.args[0] == in_phase(index) else 2], index, is_end, formula)
-        if expr.op in ("mean", "integral", "at", "peak"):
+        if expr.op in ("mean", "integral", "at", "peak", "starts"):
             return expr
         if expr.op != "name":
             if expr.op == "number" and math.isnan(expr.value):

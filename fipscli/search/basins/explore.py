@@ -17,6 +17,7 @@ from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.basins.attempts import Attempt, random_starts, run_attempts, tally
 from fipscli.search.basins.continuation import by_continuation
+from fipscli.search.basins.elastic import refuted
 from fipscli.search.basins.orbits import find_orbit
 from fipscli.search.basins.phases import is_flawed, missed_events
 from fipscli.search.basins.saddles import is_convex, leave_saddles
@@ -144,6 +145,7 @@ def _from_simulated(task: Task, start: Point, _: Solution) -> Iterator[Solution]
 
 
 RESCUES = (
+    Attempt("linear rows alone", _has_failed_nonlinear, lambda task, _, failed: refuted(task, failed)),
     Attempt("simulation", _has_failed_nonlinear, _from_simulated),
     Attempt("continuation", _has_failed_nonlinear, lambda task, start, _: by_continuation(task, start)),
     Attempt("feasible start", _has_failed, _from_feasible),

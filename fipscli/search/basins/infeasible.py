@@ -7,8 +7,9 @@ import numpy as np
 from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.point import Point
-from fipscli.nlp.solution import Solution, Status, violations
+from fipscli.nlp.solution import LINEAR_PROOF, Solution, Status, violations
 from fipscli.search.basins.attempts import random_starts
+from fipscli.search.basins.elastic import STAYS
 from fipscli.search.local.descent import LOOSE_BARRIER, descend, request_for
 from fipscli.search.modes.lifting import task_of
 from fipscli.search.starts.events import flown_starts
@@ -20,7 +21,6 @@ from fipscli.solvers.kkt import choose_kkt
 from fipscli.solvers.restoration import restore
 
 _REFINEMENTS = 3  # the most finer meshes that are tried
-_STAYS = 0.8  # of the coarser mesh's violation. One that is only the mesh's error falls to a third or less.
 _IN_DOUBT = "the constraints were not met, but how far they are missed depends on the start, the mesh or the modes"
 _SAME = 1.1  # violations within this ratio are taken for one minimum
 _LARGEST_ORDER = 60_000  # of a finer mesh worth trying
@@ -29,7 +29,7 @@ _FEASIBLE = 1e-8  # near enough to start the solve from
 
 def cross_examined(task: Task, claim: Solution) -> Solution:
     """An infeasible `claim` itself if it stands, a solution if one turns up, and otherwise `not_converged`."""
-    if (claim.nlp.lower > claim.nlp.upper).any() and claim.mesh.holds is None:
+    if claim.cause == LINEAR_PROOF or ((claim.nlp.lower > claim.nlp.upper).any() and claim.mesh.holds is None):
         return claim
     if claim.nlp.model.stairs or (claim.nlp.model.is_sharp and not claim.nlp.model.has_linear_rows):
         return replace(claim, status=Status.NOT_CONVERGED, cause=_IN_DOUBT)
@@ -41,7 +41,7 @@ def cross_examined(task: Task, claim: Solution) -> Solution:
             break
         coarser, mesh = least, _finer(task, mesh)
         least, point = _least_violation(task, claim, point.on(mesh, is_smooth=False))
-        stays = least > _STAYS * coarser
+        stays = least > STAYS * coarser
     if stays and not task.model.has_linear_rows:  # otherwise the violation is convex
         first = first_point(task, mesh)
         simulated = flown_starts(task, first) if task.problem.phases else [simulated_point(task, first)]
@@ -64,7 +64,7 @@ def _rounded_rows(claim: Solution) -> list[int]:
         return []
     at = nlp.arguments(claim.iterate.z)
     changes = np.abs(nlp.model.values(at._replace(widths=at.widths / 2)) - claim.values)[1:].max(axis=1)
-    return np.flatnonzero(changes / nlp.scaling.rows > (1 - _STAYS) ** 2 * claim.residuals.violation).tolist()
+    return np.flatnonzero(changes / nlp.scaling.rows > (1 - STAYS) ** 2 * claim.residuals.violation).tolist()
 
 
 def _finer(task: Task, mesh: Mesh) -> Mesh:

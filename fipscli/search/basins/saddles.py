@@ -5,6 +5,7 @@ import numpy as np
 from fipscli.nlp.nlp import Iterate
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.local.descent import NEAR_BARRIER, descend, is_better
+from fipscli.search.modes.sequence import ModeSequence
 from fipscli.search.starts.guess import defined_near
 from fipscli.search.task import Task
 from fipscli.solvers.curvature import Curvature
@@ -36,11 +37,29 @@ def leave_saddles(task: Task, solution: Solution) -> Solution:
 
 
 def is_convex(solution: Solution) -> bool:
-    """Whether the problem is a convex quadratic one, so that a local minimum is the global one."""
-    nlp = solution.nlp
-    if not nlp.is_quadratic or solution.point.multipliers is None:
+    """Whether its NLP is a convex quadratic one, so that a local minimum is the global one."""
+    return solution.nlp.is_quadratic and _curves_upwards(solution)
+
+
+def is_convex_problem(solution: Solution) -> bool:
+    """The same of the problem, whatever breaks its mesh has freed. No mode may be held, or others would be left out."""
+    model = solution.nlp.model
+    is_whole = model.has_objective and not ModeSequence.of(model, solution.mesh).changes
+    return is_whole and model.is_quadratic and _curves_upwards(solution)
+
+
+def _curves_upwards(solution: Solution) -> bool:
+    nlp, (rows, columns) = solution.nlp, solution.nlp.model.second
+    if solution.point.multipliers is None:
         return False
-    sizes = nlp.scaling.unknowns
-    blocks = nlp.model.hessians(nlp.arguments(solution.iterate.z), solution.weights) * np.outer(sizes, sizes)
-    blocks = blocks[:1] if (blocks == blocks[0]).all() else blocks
-    return bool(np.linalg.eigvalsh(blocks).min() >= -_ROUNDING * nlp.scaling.objective)
+    own, places = np.unique([rows, columns], return_inverse=True)
+    sizes, places = nlp.scaling.unknowns, places.reshape(2, -1)
+    entries = (
+        nlp.model.derivatives(nlp.arguments(solution.iterate.z), solution.weights)[1].T * sizes[rows] * sizes[columns]
+    )
+    entries = entries[:1] if (entries == entries[0]).all() else entries
+    if (rows != columns).any():
+        blocks = np.zeros((len(entries), own.size, own.size))
+        blocks[:, places[0], places[1]] = entries
+        entries = np.linalg.eigvalsh(blocks)
+    return bool(entries.min(initial=0) >= -_ROUNDING * nlp.scaling.objective)

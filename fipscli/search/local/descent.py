@@ -13,7 +13,7 @@ from fipscli.nlp.nlp import NLP, Iterate
 from fipscli.nlp.penalty import Preference
 from fipscli.nlp.point import Point
 from fipscli.nlp.scaling import Scaling, scale_functions, sizes_at
-from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, Residuals, Solution, Status
+from fipscli.nlp.solution import FEASIBILITY_TOLERANCE, LINEAR_PROOF, Residuals, Solution, Status
 from fipscli.problem.errors import InputError
 from fipscli.search.local.anchor import anchor_for
 from fipscli.search.local.rounding import rounding_at, widest
@@ -156,7 +156,7 @@ def _solver_for(task: Task, start: Point, name: str) -> str:
         return "newton"
     if task.order(start.N) > _LARGEST_DENSE_ORDER and not (name == "ipopt" and start.mesh.is_local):
         message = f"--solver {name} needs dense matrices, and a first mesh of N = {start.N} is over its size limit"
-        raise InputError(message, mend="Use --solver auto, or a smaller -N.")
+        raise InputError(message, mend="Use --solver auto" + ("." if task.problem.needs_arcs else ", or a smaller -N."))
     return name
 
 
@@ -215,8 +215,11 @@ def _where_breaks_rest(task: Task, solution: Solution) -> Solution:
         nlp = solution.nlp.on(grid, solution.point.scalars)
         iterate = nlp.pack(solution.point)
         iterate = replace(iterate, z=np.clip(iterate.z, nlp.lower, nlp.upper))
-        if nlp.anchor and iterate.y is not None and solution.iterate.y is not None:
-            iterate.y[-1] = solution.iterate.y[-1]  # a Point does not carry the anchor's multiplier
+        if iterate.y is not None and solution.iterate.y is not None:
+            others = slice(
+                nlp.layout.run_rows.start, None
+            )  # a Point does not carry the runs' or the anchor's multipliers
+            iterate.y[others] = solution.iterate.y[others]
         residuals = Residuals.at(nlp, iterate)
         is_same = residuals.kkt <= _SAME_RESIDUAL + _RESIDUAL_GROWTH * solution.residuals.kkt
         if not solution.is_solved or is_same or (nlp.memory and residuals.kkt <= FEASIBILITY_TOLERANCE):
@@ -262,6 +265,8 @@ def is_better(candidate: Solution, incumbent: Solution | None) -> bool:
     if not (candidate.is_solved and incumbent.is_solved):
         rank = (Status.NOT_CONVERGED, Status.INFEASIBLE, Status.SOLVED, Status.UNBOUNDED).index
         if candidate.status is incumbent.status:
+            if candidate.cause == LINEAR_PROOF:
+                return True
             return candidate.residuals.violation < _LESS_VIOLATED * incumbent.residuals.violation
         return rank(candidate.status) > rank(incumbent.status)
     doubt = max(NOISE_MARGIN * noise(each) + cost_of_rounding(each) for each in (candidate, incumbent))

@@ -1,142 +1,166 @@
-"""From the best relaxed answer to one that takes only allowed options. The order of its switches is a local choice.
+"""From the best relaxed answer to one that takes only allowed options.
 
 1. If the relaxed answer is allowed already, it stands.
-2. Round it to pulses, and find their best times. Repeat with two switches fewer, and if some have merged, two more.
-3. Without `max_switches`, start from a small number. Double it while there is no answer.
+2. A MILP chooses the options on slots, and the NLP is solved with them held and their times free. For a linear problem
+   with held controls that is the global optimum. A nonlinear one is linearised again at each answer, while that gains.
+3. Where only the cost matters, short pulses of the relaxed control's area are a quicker and finer pattern.
+4. Without `max_switches`, a free control gets a small number of switches, which is doubled while there is no answer.
 """
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from fipscli.arrays import Array
-from fipscli.mesh.arcs import nearest_edge
-from fipscli.model.choices import Choice
+from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined, Switching
-from fipscli.search.local.descent import NOISE_MARGIN, is_better, noise
+from fipscli.search.basins.attempts import tally
+from fipscli.search.local.descent import NOISE_MARGIN, descend, is_at_rest, is_better, noise
+from fipscli.search.modes.integer import Pattern, best_pattern, is_exact, is_linear, with_fixed_times
 from fipscli.search.modes.lifting import task_of, without_helpers
 from fipscli.search.modes.plan import solve_on_arcs
-from fipscli.search.modes.pulses import WHOLE, needed_switches, rounded
-from fipscli.search.modes.sequence import Change, Kind, ModeSequence, Track
+from fipscli.search.modes.pulses import is_allowed, needed_switches, pulses
+from fipscli.search.modes.sequence import Kind, ModeSequence
 from fipscli.search.modes.timing import settled
+from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
-_CELLS = 256  # in a period, at least: each gives one pulse
+NO_SCHEDULE = "no schedule of the allowed values meets the constraints"
 _FEWEST, _DOUBLINGS = 4, 4  # the least first count without `max_switches`, and how often it may be doubled
-_IDLE = 1e-7  # of its size: a factor of a product that is 0 but for the barrier
+_MOST_ROUNDS, _WORTH_A_ROUND = (
+    6,
+    1e-2,
+)  # of linearising, and the share of the gap to the relaxed cost that one must gain
 
 
 def with_choices(task: Task, relaxed: Refined) -> Refined:
-    solution, choices = relaxed.solution, task.model.structure.choices
-    if not (choices and solution.is_solved):
+    choices = task.model.structure.choices
+    if not choices or relaxed.solution.status is Status.INFEASIBLE or task.is_late:
+        return relaxed if not (choices and relaxed.solution.is_solved) else _unfinished(relaxed.solution)
+    floor = relaxed.solution.cost if relaxed.solution.is_solved else None
+    if relaxed.solution.is_solved and all(is_allowed(relaxed.solution, choice) for choice in choices):
+        return replace(relaxed, switching=Switching(floor))
+    if not (centre := _centre(task, relaxed.solution)).is_solved:
         return relaxed
-    edges = solution.mesh.segments(_CELLS)
-    at_nodes = [_levels(solution, choice, solution.point.variables) for choice in choices]
-    if all(_is_allowed(choice, levels) for choice, levels in zip(choices, at_nodes, strict=True)):
-        return replace(relaxed, switching=Switching(solution.cost))
-    task.record.enter("timing the switches")
-    means = solution.mesh.interpolate_linearly(solution.point.variables, (edges[:-1] + edges[1:]) / 2)
-    levels = [_levels(solution, choice, means) for choice in choices]
-    counts = [max(needed_switches(own), _FEWEST) for own in levels]
-    is_open = any(choice.max_switches is None for choice in choices)
-    for doubling in range(_DOUBLINGS + 1 if is_open else 1):
-        pairs = zip(choices, counts, strict=True)
-        limits = [count << doubling if c.max_switches is None else c.max_switches for c, count in pairs]
-        best = _best_within(task, relaxed, partial(_switches, task, solution, edges, levels), np.array(limits))
-        if best.is_solved or task.is_late:
+    task.record.enter("choosing the switches")
+    task.record.best = None  # the relaxed answer is none that a plant could run
+    search = _Search(task, centre, relaxed)
+    counts = [max(needed_switches(centre, choice), _FEWEST) for choice in choices]
+    is_open = [choice.max_switches is None and not (choice.hold or choice.counts_runs) for choice in choices]
+    for doubling in range(_DOUBLINGS + 1 if any(is_open) else 1):
+        limits = [
+            n << doubling if free else c.max_switches for c, n, free in zip(choices, counts, is_open, strict=True)
+        ]
+        search.run(limits)
+        if search.best or task.is_late:
             break
-    if not best.is_solved:
-        most = " and ".join(map(str, limits))
-        cause = f"the relaxed problem has one, but none was found with {most} switches or fewer"
-        return Refined(replace(best, status=Status.NOT_CONVERGED, cause=cause), switching=Switching(solution.cost))
-    refined = solve_on_arcs(task, best)
+    if search.best is None:
+        return replace(_failure(search, centre, limits), switching=Switching(floor))
+    refined = solve_on_arcs(task, search.best)
     both = relaxed if refined.errors is None else relaxed.charged("choices", refined.errors)
     is_local = not _is_as_good(task, refined.solution, both)
-    return replace(refined, switching=Switching(solution.cost, is_local, _count(task, best) if is_local else {}))
+    made = zip(choices, _counts(search.best), is_open, strict=True)
+    chosen = {choice.name: count for choice, count, free in made if free and is_local}
+    return replace(refined, switching=Switching(floor, is_local, chosen, search.bound_for(refined.solution)))
 
 
-def _best_within(task: Task, relaxed: Refined, rounding: Callable[[Array], ModeSequence], limits: Array) -> Solution:
-    """Timing can merge switches. Then a start with two too many may end within the `limits`, and use them better."""
-    tried = [rounding(limits)]
-    best = _timed(task, relaxed.solution, tried[0])
-    for budgets in (np.where(limits >= _FEWEST, limits - 2, limits), limits + 2):
-        has_used_all = best.is_solved and (budgets > limits).any() and (_counts(best) + 2 > limits).all()
-        if task.is_late or has_used_all or (best.is_solved and _is_as_good(task, best, relaxed)):
-            break
-        if (sequence := rounding(budgets)) not in tried:
-            tried.append(sequence)
-            found = _timed(task, relaxed.solution, sequence)
-            best = found if (_counts(found) <= limits).all() and is_better(found, best) else best
-    return best
+def _unfinished(relaxed: Solution) -> Refined:
+    return Refined(replace(relaxed, status=Status.NOT_CONVERGED), switching=Switching(relaxed.cost))
 
 
-def _timed(task: Task, relaxed: Solution, sequence: ModeSequence) -> Solution:
+def _centre(task: Task, relaxed: Solution) -> Solution:
+    """The relaxed answer. Without forcing it is steady and says nothing of a free period, which then keeps its guess."""
+    if task.model.period_index is None or (relaxed.is_solved and not task.model.is_time_invariant):
+        return relaxed
+    own = task_of(task, relaxed)
+    return descend(own, first_point(own, relaxed.mesh.released()), hold_period=True)
+
+
+class _Search:
     """Convex kinks stay exact. Any other switch is rounded for now, since the options will change its sides."""
-    own, start = task_of(task, relaxed), relaxed.point
-    if ModeSequence.of(own.model, start.mesh).changes:
-        own, start = task, without_helpers(task, start)
-    return settled(own, start, sequence, task.arcs_for(start.with_periodic_part(0 * start.variables)))
+
+    def __init__(self, task: Task, centre: Solution, relaxed: Refined) -> None:
+        self.task, self._start, self._centre, self._relaxed = task_of(task, centre), centre.point, centre, relaxed
+        if ModeSequence.of(self.task.model, centre.mesh).changes:
+            self.task, self._start = task, without_helpers(task, centre.point)
+        self._start = replace(self._start, mesh=self._start.mesh.released())
+        self._mesh = task.arcs_for(self._start.with_periodic_part(0 * self._start.variables))
+        self.best: Solution | None = None
+        self.exact: Pattern | float | None = None  # the answer of a MILP that is the problem itself, or its bound
+
+    def run(self, limits: list[int | None]) -> None:
+        model, grid, states = self.task.model, self._centre.nlp.grid, slice(self.task.model.state_count)
+        tracks_a_state = not is_linear(self.task) or not all(
+            model.involves_controls[lift.above] for lift in model.lifts
+        )
+        if tracks_a_state and not any(c.hold or c.counts_runs or c.has_ranges for c in model.structure.choices):
+            for sequence in pulses(self.task, self._centre, np.array(limits)):
+                if not self._is_done():
+                    self._try("pulses", self._start, sequence, limits)
+            has_bounds = np.isfinite([grid.lower[states], grid.upper[states]]).any()
+            is_limited = has_bounds or len(model.structure.constraint_rows) > len(model.responses)
+            if self.best and (not is_limited or is_at_rest(self._centre)):
+                return
+        for may_slip in (False, True)[: 1 + any(not choice.hold for choice in model.structure.choices)]:
+            for _ in self._rounds(limits, may_slip):
+                if self._is_done():
+                    return
+
+    def bound_for(self, refined: Solution) -> float | None:
+        """The MILP's bound, less what finer meshes changed of its answer."""
+        if not isinstance(self.exact, Pattern):
+            return None
+        return min(self.exact.bound - abs(refined.cost - self.exact.cost), refined.cost)
+
+    def _rounds(self, limits: list[int | None], may_slip: bool) -> Iterator[None]:
+        """Each linearises at the last answer, even a failed one. They end when two in a row gain nothing."""
+        centre, seen, idle = self._start, [], 0
+        for _ in range(1 if is_linear(self.task) else _MOST_ROUNDS):
+            yield
+            pattern, before = best_pattern(self.task, centre, limits, may_slip), self.best
+            self.exact = pattern if is_exact(self.task) else None
+            if not isinstance(pattern, Pattern) or pattern.sequence in seen:
+                return
+            if before and pattern.cost > before.cost - _WORTH_A_ROUND * (before.cost - self._centre.cost):
+                return
+            seen.append(pattern.sequence)
+            found = self._try("integer programme", pattern.point, pattern.sequence, limits)
+            if pattern.sequence.free_times and not (may_slip or (found.is_solved and found.cost <= pattern.cost)):
+                self._try("times of the slots", pattern.point, with_fixed_times(pattern.sequence), limits)
+            gain = np.inf if before is None or self.best is None else before.cost - self.best.cost
+            idle = 0 if self.best is None or gain > _WORTH_A_ROUND * (self.best.cost - self._centre.cost) else idle + 1
+            if idle > 1:
+                return
+            centre = found.point
+
+    def _try(self, name: str, start: Point, sequence: ModeSequence, limits: list[int | None]) -> Solution:
+        found = settled(self.task, start, sequence, self._mesh)
+        is_few = all(most is None or count <= most for count, most in zip(_counts(found), limits, strict=True))
+        if tally(self.task, name, found.is_solved and is_few and is_better(found, self.best)):
+            self.best = found
+        self.task.record.best = self.best
+        return found
+
+    def _is_done(self) -> bool:
+        return self.task.is_late or (self.best is not None and _is_as_good(self.task, self.best, self._relaxed))
 
 
-def _counts(solution: Solution) -> Array:
+def _failure(search: _Search, centre: Solution, limits: list[int | None]) -> Refined:
+    if search.exact == np.inf:
+        return Refined(replace(centre, status=Status.INFEASIBLE, cause=NO_SCHEDULE))
+    most = " and ".join(str(limit) for limit in limits if limit is not None)
+    found = f"with {most} switches or fewer" if most else "with only the allowed values"
+    cause = f"the relaxed problem has one, but none was found {found}"
+    return Refined(replace(centre, status=Status.NOT_CONVERGED, cause=cause))
+
+
+def _counts(solution: Solution) -> list[int]:
     sequence = ModeSequence.of(solution.nlp.model, solution.mesh)
-    return np.array([sequence.count(track) for track in sequence.tracks if track.kind is Kind.OPTION])
+    return [sequence.count(track) for track in sequence.tracks if track.kind is Kind.OPTION]
 
 
 def _is_as_good(task: Task, solution: Solution, relaxed: Refined) -> bool:
     doubt = task.settings.tol * abs(solution.cost) + NOISE_MARGIN * noise(solution)
-    return bool(solution.cost - relaxed.solution.cost <= doubt + (0 if relaxed.errors is None else relaxed.errors[0]))
-
-
-def _count(task: Task, chosen: Solution) -> dict[str, int]:
-    """The switches of each choice whose number the user left open."""
-    pairs = zip(task.model.structure.choices, _counts(chosen), strict=True)
-    return {choice.name: int(count) for choice, count in pairs if choice.max_switches is None}
-
-
-def _ranked(task: Task, choice: Choice) -> tuple[Array, Array]:
-    """The values of its options, and their numbers in the model: by rising value if they are of one variable."""
-    values = np.array([task.constants(option.value) for option in choice.options], dtype=float)
-    order = np.unique(values, return_index=True)[1] if len(choice.variables) == 1 else np.arange(2)
-    return values[order], task.model.structure.options.index(choice.options[0]) + order
-
-
-def _levels(solution: Solution, choice: Choice, variables: Array) -> Array:
-    """The place among the ranked options, which is a whole number only where one of them holds."""
-    values = np.array([solution.nlp.grid.constants(option.value) for option in choice.options], dtype=float)
-    indices = [option.variable for option in choice.options]
-    if len(choice.variables) == 1:
-        ranked = np.unique(values)
-        inside = np.clip(variables[indices[0]], ranked[0], ranked[-1])
-        back = inside - variables[indices[0]]
-        is_outside = np.abs(back) > WHOLE * np.ptp(ranked)
-        return np.interp(inside, ranked, np.arange(ranked.size)) + is_outside * 2 * WHOLE * np.sign(back)
-    first, second = np.abs(variables[indices] - values[:, None]) / solution.nlp.scaling.unknowns[indices, None]
-    first, second = first * (first > _IDLE), second * (second > _IDLE)
-    # Where both are 0, either option will do, so the last one stays.
-    busy = np.flatnonzero(first + second)
-    last = busy[np.searchsorted(busy, np.arange(first.size), "right") - 1] if busy.size else busy
-    return first[last] / (first + second)[last] if busy.size else first
-
-
-def _is_allowed(choice: Choice, levels: Array) -> bool:
-    whole = np.round(levels)
-    is_few = choice.max_switches is None or np.count_nonzero(whole != np.roll(whole, 1)) <= choice.max_switches
-    return bool(is_few and np.abs(levels - whole).max() < WHOLE)
-
-
-def _switches(task: Task, relaxed: Solution, edges: Array, levels: list[Array], limits: Array) -> ModeSequence:
-    walls, changes = task.walls(relaxed.point.scalars), []
-    for index, choice in enumerate(task.model.structure.choices):
-        times, after = rounded(edges, levels[index], limits[index])
-        for time, wall, option in zip(
-            times, walls[nearest_edge(walls, times)], _ranked(task, choice)[1][after], strict=True
-        ):
-            is_free = bool(abs(time - wall) > WHOLE)
-            changes.append(
-                Change(float(time if is_free else wall % 1), Track(Kind.OPTION, index), int(option), is_free)
-            )
-    return ModeSequence.tidied(changes)
+    doubt += 0 if relaxed.errors is None else relaxed.errors[0]
+    return relaxed.solution.is_solved and bool(solution.cost - relaxed.solution.cost <= doubt)

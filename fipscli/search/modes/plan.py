@@ -54,9 +54,9 @@ def solve_on_arcs(task: Task, predictor: Solution, known_errors: Array | None = 
 
 
 def _are_crossed_freely(sharp: Task, sequence: ModeSequence) -> Mask:
-    """The kinks of states, if any event is free. It would move a node onto the kink, and gain from the quadrature."""
-    is_steered = [Track(Kind.SIDE, index).is_steered(sharp.model) for index in range(len(sharp.model.lifts))]
-    return ~np.array(is_steered, dtype=bool) & bool(sequence.breaks())
+    """The kinks that no control steers, if any event is free. It would move a node onto the kink, and gain from the quadrature."""
+    is_steered = [sequence.steers(sharp.model, Track(Kind.SIDE, index)) for index in range(len(sharp.model.lifts))]
+    return ~np.array(is_steered, dtype=bool) & bool(sequence.free_times)
 
 
 def meets_switches(solution: Solution) -> bool:

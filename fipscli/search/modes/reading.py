@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fipscli.arrays import Array, Mask, largest
-from fipscli.mesh.arcs import NARROWEST, NUDGE, ArcMesh
+from fipscli.mesh.arcs import NARROWEST, NUDGE, ArcMesh, Hold, nearest_edge
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
@@ -46,7 +46,7 @@ def read_sequence(task: Task, point: Point, is_held: Mask, options: ModeSequence
         # A clock is exact. The change at s = 0 is only its return to the start.
         seen += [each._replace(doubt=0.0) if lift.is_clock and each.change.level > 0 else each for each in own]
     for track in (Track(Kind.PIECE, index) for index in range(len(model.stairs))):
-        is_steered = track.is_steered(model)
+        is_steered = options.steers(model, track)
         fractions = mesh.readings if is_steered else mesh.between(PROBES_PER_NODE)
         arguments = _arguments(task, point, fractions, track)
         pieces = model.stairs[track.number].piece_at(task.problem.tables, arguments)
@@ -68,7 +68,7 @@ def corrected(task: Task, solution: Solution, sequence: ModeSequence) -> ModeSeq
     model, point, changes = task.model, solution.point, list(sequence.changes)
     fractions, doubt = point.mesh.between(PROBES_PER_NODE), WRONG_SIDE + largest(solution.tails[: model.variable_count])
     for track in sequence.tracks:
-        if track.kind is Kind.OPTION or track.is_steered(model):
+        if track.kind is Kind.OPTION or sequence.steers(model, track):
             continue
         held, arguments = sequence.levels(track, fractions), _arguments(task, point, fractions, track)
         slack = doubt * (np.ptp(arguments) or largest(arguments))
@@ -78,7 +78,8 @@ def corrected(task: Task, solution: Solution, sequence: ModeSequence) -> ModeSeq
             is_wrong, levels = np.maximum(lower - arguments, arguments - upper) > slack, stair.piece_at
             wanted = np.where(is_wrong, levels(task.problem.tables, arguments), held)
         else:
-            wanted = np.where(held * arguments < -slack, -held, held)
+            is_pressed = sequence.fences(model, track) and _is_pressed(solution, track, fractions)
+            wanted = np.where((held * arguments < -slack) | is_pressed, -held, held)
             if (sign := model.lifts[track.number].sign) is not None:
                 wanted = _with_slides(held, wanted, point.at(fractions)[sign], doubt)
         if (wanted != held).any():
@@ -105,6 +106,15 @@ def _arguments(task: Task, point: Point, fractions: Array, track: Track) -> Arra
     at = Samples(task.problem, model, fractions).arguments(point.at(fractions), point.scalars, widths)
     row = len(model.switches) + len(model.lifts) * (track.kind is Kind.PIECE) + track.number
     return np.nan_to_num(model.switch_arguments(at)[row])
+
+
+def _is_pressed(solution: Solution, track: Track, fractions: Array) -> Mask:
+    """Where only its bound keeps a kink on its side: the part that is held at 0 would rather grow."""
+    known, mesh, parts = solution.point.multipliers, solution.mesh, track.variables(solution.nlp.model)
+    assert known is not None and mesh.holds is not None
+    is_held, forces = mesh.holds[parts] == Hold.SIDE, known.bounds[parts]
+    is_pulled = (is_held & ~is_held.all(axis=0) & (forces > WRONG_SIDE * largest(forces))).any(axis=0)
+    return is_pulled[nearest_edge(mesh.fractions, fractions)]
 
 
 def _with_slides(held: Array, wanted: Array, signs: Array, doubt: float) -> Array:
@@ -167,7 +177,8 @@ def _sides(mesh: ArcMesh, argument: Array, band: float, track: Track) -> list[_S
 def _placed(task: Task, point: Point, seen: list[_Seen], given: ModeSequence) -> Iterator[Change]:
     """A change within its doubt of a known break or of another track's change joins that, and loses its equation.
 
-    So does one across which a control jumps, since the optimiser then chooses its time.
+    A plain crossing joins a break or a switch of `values` only if its argument jumps there. A change across which a
+    control jumps loses its equation too, since the optimiser then chooses its time.
     """
     model, walls = task.model, task.walls(point.scalars)
     # The cycle's start is no break of the data if the cycle may be turned.
@@ -175,9 +186,13 @@ def _placed(task: Task, point: Point, seen: list[_Seen], given: ModeSequence) ->
     placed = [(change.fraction, change.track, change.is_free) for change in given.changes if change.fraction]
     for change, doubt, ends_slide in sorted(seen):
         near = [each for each in (*others, *placed) if each[1] != change.track]
-        time, _, is_free = min(near, key=lambda each: abs(each[0] - change.fraction), default=(np.inf, None, True))
-        is_forced = ends_slide or change.track.is_steered(model)
-        if change.is_free and abs(time - change.fraction) <= max(doubt, NARROWEST):
+        time, other, is_free = min(near, key=lambda each: abs(each[0] - change.fraction), default=(np.inf, None, True))
+        is_forced = ends_slide or given.steers(model, change.track)
+        is_near = change.is_free and abs(time - change.fraction) <= max(doubt, NARROWEST)
+        is_tied = is_forced or not change.level or (other and other.kind is not Kind.OPTION)
+        if is_near and (
+            is_tied or abs(time - change.fraction) < WRONG_SIDE or jumps_at(task, point, change.track, time)
+        ):
             change = change._replace(fraction=time % 1, is_free=is_free, equation=0)
         elif is_forced and _control_jumps(task, point, change.fraction, doubt):
             change = change._replace(equation=0)

@@ -40,16 +40,12 @@ class Track(NamedTuple):
             return sorted(model.structure.choices[self.number].variables)
         return (model.lifts if self.kind is Kind.SIDE else model.stairs)[self.number].helpers
 
-    def is_steered(self, model: Model) -> bool:
-        """Whether the optimiser acts on it directly. Bounds then keep its mode; any other is checked afterwards."""
-        return model.structure.has_freedom and bool(model.involves_controls[self.variables(model)[0]])
-
 
 class Change(NamedTuple):
     fraction: float  # in [0, 1)
     track: Track
     level: int  # from here on
-    is_free: bool = True  # or it lies on a known break
+    is_free: bool = True  # or its time is fixed, as on a known break
     equation: int = 0  # 1 or -1 if this change fixes the time, as its argument rises or falls; otherwise 0
 
 
@@ -77,7 +73,7 @@ class ModeSequence:
         if (holds := mesh.holds) is None or not (model.is_sharp or model.structure.choices):
             return cls()
         assert isinstance(mesh, ArcMesh)
-        changes, is_free = [], (mesh.kinds != Edge.KNOWN) & (mesh.edges > 0)
+        changes, is_free = [], mesh.kinds == Edge.FREE
         for track, levels, equations in _decoded(model, holds[:, :: mesh.degree], holds[:, mesh.other_sides[0]]):
             changes += [
                 Change(float(mesh.edges[k]), track, int(levels[k]), bool(is_free[k]), int(equations[k]))
@@ -94,11 +90,26 @@ class ModeSequence:
         """The fractions of the events, rising."""
         return np.unique([change.fraction for change in self.changes])
 
+    @property
+    def free_times(self) -> list[float]:
+        return sorted({change.fraction for change in self.changes if change.is_free})
+
     def helpers(self, model: Model) -> tuple[int, ...]:
         """The helper variables that it decides."""
         return tuple(
             index for track in self.tracks if track.kind is not Kind.OPTION for index in track.variables(model)
         )
+
+    def steers(self, model: Model, track: Track) -> bool:
+        """Whether the optimiser acts on its argument directly. Bounds then keep its mode; any other is checked later."""
+        has_options = any(change.track.kind is Kind.OPTION for change in self.changes)
+        acts = model.involves_unswitched if has_options else model.involves_controls
+        return model.structure.has_freedom and bool(acts[track.variables(model)[0]])
+
+    def fences(self, model: Model, track: Track) -> bool:
+        """Whether it is a kink under options. Their times could gain without limit from its wrong side, but for bounds."""
+        has_options = any(change.track.kind is Kind.OPTION for change in self.changes)
+        return has_options and track.kind is Kind.SIDE and model.lifts[track.number].sign is None
 
     def own(self, track: Track) -> list[Change]:
         return [change for change in self.changes if change.track == track]
@@ -122,7 +133,8 @@ class ModeSequence:
         return ModeSequence.tidied(moved, pins_start=any(map(self.count, self.tracks)))
 
     def breaks(self) -> dict[float, Edge]:
-        return {change.fraction: Edge.FREE for change in self.changes if change.is_free}
+        """Those of the events. One that lies on a known break is left to that."""
+        return {change.fraction: Edge.JUMP for change in self.changes} | dict.fromkeys(self.free_times, Edge.FREE)
 
     def holds(self, mesh: ArcMesh, model: Model) -> Array:
         """Shape (variables + path rows, N). An equation is a bound that is held at the last node before its event."""
@@ -130,7 +142,7 @@ class ModeSequence:
         for track in self.tracks:
             levels, timed = self.levels(track, mesh.readings), [c for c in self.own(track) if c.equation]
             ends = nearest_edge(mesh.edges, np.array([change.fraction for change in timed])) * mesh.degree - 1
-            unheld = Hold.NONE if track.is_steered(model) else Hold.LIFTED
+            unheld = Hold.NONE if self.steers(model, track) or self.fences(model, track) else Hold.LIFTED
             if track.kind is Kind.OPTION:
                 variables = np.array([option.variable for option in model.structure.options])
                 holds[variables[levels], np.arange(mesh.N)] = Hold.OPTION + levels

@@ -16,6 +16,7 @@ import numpy as np
 
 from fipscli.arrays import Array, largest
 from fipscli.mesh.arcs import ArcMesh, Edge, Hold
+from fipscli.model.choices import Choice
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
 from fipscli.search.local.anchor import may_turn
@@ -34,9 +35,11 @@ _STEP_INSIDE = 0.1  # of the room beyond what it passes, at which an event start
 def settled(task: Task, start: Point, sequence: ModeSequence, mesh: ArcMesh) -> Solution:
     """The best solve whose modes are right, or else the last one, as `not_converged`. `mesh` gives the intervals."""
     best, sides_to_try = _mended(task, start, sequence, mesh), [] if may_turn(task, start) else [-1, 1]
-    while sides_to_try and not task.is_late:
+    while sides_to_try and not task.is_late and any(not choice.hold for choice in task.model.structure.choices):
         found = ModeSequence.of(task.model, best.mesh)
-        if (released := _released(found, task.walls(start.scalars), sides_to_try.pop())) == found:
+        if (
+            released := _released(found, task.model.structure.choices, task.walls(start.scalars), sides_to_try.pop())
+        ) == found:
             break
         if is_better(other := _mended(task, best.point, released, mesh), best) and other.is_solved:
             best, sides_to_try = other, [-1, 1]
@@ -112,7 +115,7 @@ def _unsqueezed(
     passed: set[object],
 ) -> ModeSequence:
     """`now` itself, or with each arc mended that a free event has squeezed shut. `passed` remembers who met whom."""
-    old, new = (np.sort(np.append(walls, list(each.breaks()))) for each in (before, now))
+    old, new = (np.sort(np.append(walls, each.free_times)) for each in (before, now))
     if old.size != new.size:
         return now
     is_shut = (np.diff(new) < _VANISHED) | ((np.diff(new) < _SQUEEZED * np.diff(old)) & (not is_solved))
@@ -158,12 +161,13 @@ def _beyond(event: list[Change], place: float, side: int, others: Array) -> list
     return [change._replace(fraction=float(time), is_free=True) for change in event]
 
 
-def _released(sequence: ModeSequence, walls: Array, side: int) -> ModeSequence:
+def _released(sequence: ModeSequence, choices: list[Choice], walls: Array, side: int) -> ModeSequence:
     """With each switch of `values` that lies on a known break moved a little to one `side` of it."""
     changes, others = list[Change](), np.append(walls, sequence.times)
     for time in sequence.times:
         event = [change for change in sequence.changes if change.fraction == time]
         movers = [c for c in event if not c.is_free and c.track.kind is not Kind.PIECE and sequence.count(c.track)]
+        movers = [c for c in movers if c.track.kind is Kind.SIDE or not choices[c.track.number].hold]
         movers *= any(change.track.kind is Kind.OPTION for change in movers)
         changes += [change for change in event if change not in movers] + _beyond(movers, time, side, others)
     return ModeSequence.tidied(changes, sequence.pins_start)

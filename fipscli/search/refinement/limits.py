@@ -60,6 +60,8 @@ class Limits:
         self.spare = model.spare_controls - len(left_out) + sum(each.helpers[0] in left_out for each in model.lifted)
         self.is_row = self.index >= count
         self.on_state = ~model.involves_controls[self.index]
+        # The limits of real states that fix the control while they are active, since there is only one.
+        self.fixes_control = self.on_state & ~np.isin(self.index, model.helpers) & (len(model.own_controls) == 1)
         self._sizes = np.concatenate([nlp.scaling.unknowns[:count], nlp.scaling.rows])[self.index, None]
         self.slack = self._slack(grid, solution.point.variables, solution.values)
         self.is_held = np.zeros(self.slack.shape, dtype=bool)
@@ -76,7 +78,8 @@ class Limits:
         self._is_doubled = self._is_fixed & (self.side == Hold.MAX)[:, None]  # the min stands for both bounds
         is_fixed[list(grid.initial), nlp.mesh.origin] = True
         if nlp.layout.holds is not None:
-            is_fixed |= nlp.layout.holds >= Hold.OPTION
+            has_room = (nlp.lower < nlp.upper)[: nlp.layout.node_columns].reshape(count, -1)  # as in a range of values
+            is_fixed[:count] |= (nlp.layout.holds[:count] >= Hold.OPTION) & ~has_room
         self.force[is_fixed[self.index]] = 0
 
     @cached_property

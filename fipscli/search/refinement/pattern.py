@@ -171,7 +171,12 @@ class Pattern:
         return self._is_unique and self._limits.spare - curved > run.active.sum()
 
     def _may_jump(self, before: Run, after: Run) -> bool:
-        """Not if the Hamiltonian curves upwards in the controls, nor at limits that only the steadiest choice meets."""
+        """Not if the Hamiltonian curves upwards in the controls, nor at limits that only the steadiest choice meets.
+
+        Nor while the only control keeps a state on its limit.
+        """
+        if (before.active & after.active & self._limits.fixes_control).any():
+            return False
         degree = self._mesh.degree
         nodes = np.arange(max(before.stop - degree, before.start), min(after.start + degree, after.stop)) % self._mesh.N
         has_force = self._limits.force[np.ix_(before.active != after.active, nodes)].max() > TOUCHING
