@@ -1,8 +1,8 @@
 """An NLP in which a held control is one unknown for each stretch, and not one for each node.
 
-The NLP itself ties each node of a stretch to the last one by a row. Those rows leave the KKT matrix nearly singular, and
-a barrier counts each bound many times. Here they are substituted instead: z = w[source], where `source` maps a node to
-the last of its stretch. The other nodes keep their places as fixed unknowns, so that all else is laid out as before.
+The NLP itself ties each node of a stretch to the last one by a row. Those rows leave the KKT matrix nearly singular,
+and a barrier counts each bound many times. Here they are substituted instead: z = w[source], where `source` maps a node
+to the last of its stretch. The other nodes keep their places as fixed unknowns, so all else is laid out as before.
 """
 
 from __future__ import annotations

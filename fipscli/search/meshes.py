@@ -11,7 +11,7 @@ from fipscli.mesh.mesh import Mesh
 from fipscli.nlp.landmarks import fitted_to
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution, Status
-from fipscli.search.accuracy import Refined, more_accurate, quantities
+from fipscli.search.accuracy import Refined, budget_for, more_accurate, quantities
 from fipscli.search.basins.attempts import tally
 from fipscli.search.basins.explore import explore
 from fipscli.search.basins.orbits import has_collapsed
@@ -22,6 +22,7 @@ from fipscli.search.modes.simulated import from_simulation
 from fipscli.search.refinement.fourier import refine_grid, with_nearby_grids
 from fipscli.search.refinement.limits import Limits
 from fipscli.search.refinement.margins import within_limits
+from fipscli.search.refinement.steps import EXACT, solve_steps
 from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
@@ -66,7 +67,11 @@ def predict(task: Task, initial: Point | None) -> Solution:
     mesh = first_mesh(task)
     if task.may_use_arcs and task.model.switches and (exact := _without_rounding(task, mesh, initial)):
         return exact
-    return explore(task, mesh, initial)
+    return _explored(task, mesh, initial)
+
+
+def _explored(task: Task, mesh: Mesh, initial: Point | None, persist: bool = True) -> Solution:
+    return (isinstance(mesh, ArcMesh) and solve_steps(task, mesh)) or explore(task, mesh, initial, persist)
 
 
 def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution | None:
@@ -75,7 +80,7 @@ def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution
     if task.model.has_objective and not any(switch.is_jump or switch.table for switch in task.model.switches):
         sharp, point = lifted(task, start, task.expected)
         if not sharp.model.stairs and convex_kinks(sharp, point).all():
-            found = explore(
+            found = _explored(
                 sharp, mesh, initial and lifted(task, initial, task.expected)[1], sharp.model.has_linear_rows
             )
             is_exact = found.is_solved and tightened(found) is not None
@@ -97,6 +102,8 @@ def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution
 
 
 def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
+    if solution.cause == EXACT and (exact := tightened(solution)):
+        return Refined(exact, budget_for(task, exact))
     if not (task.may_use_arcs and solution.is_solved):
         grid = refine_grid(task, solution, known_errors)
         if task.problem.memory == "filter":

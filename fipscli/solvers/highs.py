@@ -61,7 +61,7 @@ class Programme:
     def solve(
         self, deadline: float, gap: float = 0.0, work: float = 0.0, start: tuple[Indices, Array] | None = None
     ) -> Outcome:
-        """`gap` is relative. `work` limits the nodes times the matrix's entries, so the same input gives the same result.
+        """`gap` is relative. `work` limits the nodes times the matrix's entries, so that results repeat.
 
         `start` gives some columns the values of a known schedule.
         """

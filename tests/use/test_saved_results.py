@@ -89,8 +89,10 @@ def test_an_opened_result_is_drawn_saved_and_started_from():
 @pytest.mark.parametrize("folder", sorted((TESTS / "stored").iterdir()), ids=lambda path: path.name)
 def test_what_earlier_releases_stored(folder):
     shutil.copytree(folder, Path(), dirs_exist_ok=True)
-    opened, wanted = fipscli.open_result("result"), read_columns("result/trajectory.csv")
-    assert_same(opened.sample(wanted["t"]), wanted, 1e-10)
+    opened = fipscli.open_result("result")
+    wanted, found = dict(opened.trajectory), opened.sample(opened.trajectory["t"])
+    assert list(found.pop("phase", [])) == list(wanted.pop("phase", []))
+    assert_same(found, wanted, 1e-10)
     assert opened.plot().axes and "solved" in opened._repr_html_()
     half_done = fipscli.open_result("sweep")
     assert sum(half_done.statuses.values()) == len(list(half_done.reports())) and "solved" in half_done._repr_html_()

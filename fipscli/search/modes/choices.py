@@ -17,12 +17,13 @@ from fipscli.nlp.solution import Solution, Status
 from fipscli.search.accuracy import Refined, Switching
 from fipscli.search.basins.attempts import tally
 from fipscli.search.local.descent import NOISE_MARGIN, descend, is_at_rest, is_better, noise
-from fipscli.search.modes.integer import Pattern, best_pattern, is_exact, is_linear, with_fixed_times
+from fipscli.search.modes.integer import Pattern, best_pattern, is_exact, with_fixed_times
 from fipscli.search.modes.lifting import task_of, without_helpers
 from fipscli.search.modes.plan import solve_on_arcs
 from fipscli.search.modes.pulses import is_allowed, needed_switches, pulses
 from fipscli.search.modes.sequence import Kind, ModeSequence
 from fipscli.search.modes.timing import settled
+from fipscli.search.refinement.steps import is_linear
 from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
 
@@ -70,7 +71,7 @@ def _unfinished(relaxed: Solution) -> Refined:
 
 
 def _centre(task: Task, relaxed: Solution) -> Solution:
-    """The relaxed answer. Without forcing it is steady and says nothing of a free period, which then keeps its guess."""
+    """The relaxed answer. Without forcing it says nothing of a free period, which then keeps its guess."""
     if task.model.period_index is None or (relaxed.is_solved and not task.model.is_time_invariant):
         return relaxed
     own = task_of(task, relaxed)

@@ -25,6 +25,7 @@ from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
 from fipscli.search.local.descent import as_solution
 from fipscli.search.modes.sequence import Change, Kind, ModeSequence, Track
+from fipscli.search.refinement.steps import is_exact_on, is_linear
 from fipscli.search.task import Task
 from fipscli.solvers.highs import Programme
 
@@ -42,10 +43,6 @@ class Pattern(NamedTuple):
     point: Point
     cost: float
     bound: float
-
-
-def is_linear(task: Task) -> bool:
-    return task.model.is_quadratic and not task.model.second.size
 
 
 def is_exact(task: Task) -> bool:
@@ -88,17 +85,8 @@ def best_pattern(task: Task, centre: Point, limits: list[int | None], may_slip: 
 
 
 def _slot_mesh(task: Task, scalars: Array) -> ArcMesh:
-    """One node in each slot is exact if the data are steps, and the states only add up what the controls do."""
-    model, known = task.model, task.known_breaks(scalars)
-    are_held = all(choice.hold for choice in model.structure.choices)
-    steps = ArcMesh.with_breaks(known, 1, 1 if are_held else 1 / _SLOTS)
-    functions, unknowns = model.first
-    is_integrated = (functions <= model.state_count) | (functions > model.path_count)
-    ends = task.forcing.signals(steps.inside(np.array([0, 0.5, 1])).ravel()).reshape(-1, steps.N, 3)
-    are_steps = (ends == ends[:, :, :1]).all() and not (model.responses or model.structure.uses_at())
-    own = [model.structure.graph.nodes[node][0] for node in model.structure.graph.needed(model.outputs)]
-    decays = is_integrated & (unknowns < model.state_count) & (unknowns < len(task.problem.written.states))
-    if are_steps and is_linear(task) and "fraction" not in own and not decays.any():
+    known, are_held = task.known_breaks(scalars), all(choice.hold for choice in task.model.structure.choices)
+    if is_exact_on(task, steps := ArcMesh.with_breaks(known, 1, 1 if are_held else 1 / _SLOTS)):
         return steps
     return ArcMesh.with_breaks(known, _DEGREE - (not is_linear(task)), 1 / _SLOTS)
 

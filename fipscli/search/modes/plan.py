@@ -54,7 +54,7 @@ def solve_on_arcs(task: Task, predictor: Solution, known_errors: Array | None = 
 
 
 def _are_crossed_freely(sharp: Task, sequence: ModeSequence) -> Mask:
-    """The kinks that no control steers, if any event is free. It would move a node onto the kink, and gain from the quadrature."""
+    """The kinks that nothing steers, if an event is free. It would gain from the quadrature by moving nodes to them."""
     is_steered = [sequence.steers(sharp.model, Track(Kind.SIDE, index)) for index in range(len(sharp.model.lifts))]
     return ~np.array(is_steered, dtype=bool) & bool(sequence.free_times)
 

@@ -101,13 +101,13 @@ class ModeSequence:
         )
 
     def steers(self, model: Model, track: Track) -> bool:
-        """Whether the optimiser acts on its argument directly. Bounds then keep its mode; any other is checked later."""
+        """Whether the optimiser acts on its argument directly. Bounds then keep its mode; others are checked later."""
         has_options = any(change.track.kind is Kind.OPTION for change in self.changes)
         acts = model.involves_unswitched if has_options else model.involves_controls
         return model.structure.has_freedom and bool(acts[track.variables(model)[0]])
 
     def fences(self, model: Model, track: Track) -> bool:
-        """Whether it is a kink under options. Their times could gain without limit from its wrong side, but for bounds."""
+        """Whether it is a kink under options. Only bounds keep their times from gaining by its wrong side."""
         has_options = any(change.track.kind is Kind.OPTION for change in self.changes)
         return has_options and track.kind is Kind.SIDE and model.lifts[track.number].sign is None
 
