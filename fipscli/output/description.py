@@ -102,7 +102,8 @@ def _with_attributes(item: Parameter | Variable, *notes: str) -> str:
     formulas = {"min": item.lower, "max": item.upper, "guess": item.guess}
     if isinstance(item, Variable):
         formulas |= {"initial": item.initial, "advance": item.advance, "hold": item.hold}
-        notes += (f"only {' or '.join(spelt(formula.expr) for formula in item.values)}",) * bool(item.values)
+        formulas |= {"min_on": item.min_on, "min_off": item.min_off}
+        notes += (f"only {' or '.join(_options(item))}",) * bool(item.values)
         notes += (f"at most {item.max_switches} switches",) * (item.max_switches is not None)
         notes += ("advance free",) * item.free_advance
     parts = [
@@ -111,6 +112,11 @@ def _with_attributes(item: Parameter | Variable, *notes: str) -> str:
         *([f"in {item.unit}"] * bool(item.unit)),
     ]
     return item.name + (f" ({', '.join(parts)})" if parts else "")
+
+
+def _options(control: Variable) -> Iterator[str]:
+    for low, high in zip(control.values, control.range_ends, strict=True):
+        yield spelt(low.expr) if low.expr == high.expr else f"from {spelt(low.expr)} to {spelt(high.expr)}"
 
 
 def _tables(problem: Problem) -> Iterator[str]:
