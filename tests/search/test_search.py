@@ -24,6 +24,7 @@ def test_gallery_and_its_error_estimates(name, values, truth, doubt, rtol):
 def test_every_example_has_a_test():
     tested = {reference[0] for reference in REFERENCES} | {"van-der-pol", "house-year", "oregonator", "race-car"}
     tested |= {"walker", "boost", "on-off", "hutchinson", "irregular-sea"}
+    tested |= {"pump", "house-battery"}  # in tests/schedules
     assert {path.stem for path in GALLERY.glob("*.yaml")} == tested
 
 
