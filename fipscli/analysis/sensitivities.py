@@ -39,7 +39,7 @@ def sensitivities(solution: Solution) -> dict[str, float | None]:
 def _sensitivity(solution: Solution, name: str) -> float | None:
     nlp = solution.nlp
     value = float(nlp.grid.constants[name])
-    if not math.isfinite(value) or name in nlp.grid.problem.fixed_by_tables:
+    if not math.isfinite(value) or name in nlp.grid.problem.fixed_by_tables or name in nlp.grid.problem.shaped_by:
         return None
     step = _STEP * (abs(value) or _SIZE_OF_ZERO)
     centre = _terms(solution, name, value)

@@ -28,7 +28,7 @@ def sweep_csv(
     for report in reports:
         is_solved = report["status"] == "solved"
         numbers = [report[name] if is_solved or name in ("status", "N") else None for name in results]
-        numbers += [report["parameters"][name] if is_solved else None for name in free]
+        numbers += [report["parameters"].get(name) if is_solved else None for name in free]
         numbers += [report["adfe_max"], largest_gap(report)] if is_solved else [None, None]
         more = [phase["duration"] for phase in report["phases"].values()] or [report["relaxed_objective"]] * len(extra)
         codes = " ".join(warning["code"] for warning in report["warnings"])

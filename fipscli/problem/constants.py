@@ -11,7 +11,7 @@ from fipscli.problem.errors import InputError, Place, Source, quoted
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, Expr
 from fipscli.problem.parser import Scope, parse_expression
-from fipscli.problem.problem import Problem
+from fipscli.problem.problem import Problem, family_of
 from fipscli.problem.text import tidy
 from fipscli.problem.validation import check_values
 
@@ -48,9 +48,15 @@ def set_parameters(problem: Problem, values: Mapping[str, Any] | None) -> Proble
     """The problem with `values` set and checked."""
     if not values:
         return problem
-    numbers = {problem.parameter_called(name): read_number(value, f"--set {name}") for name, value in values.items()}
-    if len(numbers) < len(values):
+    given = {name: read_number(value, f"--set {name}") for name, value in values.items()}
+    # A size comes first, since it decides which entries there are.
+    problem = problem.with_values({name: value for name, value in given.items() if name in problem.shaped_by})
+    entries = [name for name in (*problem.own_parameters, *problem.data) if family_of(name) in given and "[" in name]
+    whole = {name: given[family_of(name)] for name in entries}
+    families = set(map(family_of, entries)) - problem.parameters.keys()
+    numbers = {problem.parameter_called(name): value for name, value in given.items() if name not in families}
+    if "T" in given and "period" in given and "T" not in numbers and "T" not in families:
         raise InputError("the period is set twice, as T and as period")
-    changed = problem.with_values(numbers)
+    changed = problem.with_values(whole | numbers)
     check_values(changed)
     return changed

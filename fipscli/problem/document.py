@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 
 import yaml
 
@@ -16,6 +17,9 @@ DEPTH_LIMIT = 100
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _SYNONYMS = {"maximise": "maximize", "minimum": "min", "maximum": "max", "units": "unit"}
 _MEANT = {"minimize": "cost", "minimise": "cost", "objective": "cost", "lower": "min", "upper": "max", "t": "period"}
+_UNBOUND: Mapping[str, float | str] = MappingProxyType({})
+_SUBSCRIPTS = re.compile(r"(?<=\w)\[(?:[^][\n]|\[(?:[^][\n]|\[[^][\n]*\])*\])*\](?:\([\w, ]*\)(?=:))?")
+_HIDE, _SHOW = str.maketrans("[],", "\ue000\ue001\ue002"), str.maketrans("\ue000\ue001\ue002", "[],")
 
 
 @dataclass(eq=False, slots=True)
@@ -28,6 +32,8 @@ class Node:
     items: list[Node] | None = None
     entries: list[tuple[Node, Node]] | None = None
     size: int = field(default=1, repr=False)
+    bindings: Mapping[str, float | str] = field(default_factory=lambda: _UNBOUND)  # the values of its key's indexes
+    arguments: tuple[str, ...] = ()  # of the function whose formula it is
 
     @property
     def is_text(self) -> bool:
@@ -56,6 +62,9 @@ class Node:
                     return Place(self.place.source, number, start + match.start() + remaining)
                 remaining -= len(match[0])
         return self.place
+
+
+Entries = list[tuple[Node, Node]]
 
 
 def parse_document(source: Source) -> Node:
@@ -124,7 +133,10 @@ class _Builder:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._events: Iterator[yaml.Event] = yaml.parse(source.text, Loader=_LOADER)
+        # Between braces YAML would take the subscripts of {min: low[i]} for a list, so it is not shown them.
+        text = _SUBSCRIPTS.sub(lambda match: match[0].translate(_HIDE), source.text)
+        self._hides = text != source.text
+        self._events: Iterator[yaml.Event] = yaml.parse(text, Loader=_LOADER)
         self._anchors: dict[str, Node] = {}
         self._size = 0
         self._faults = Faults()
@@ -154,7 +166,7 @@ class _Builder:
             raise InputError("YAML tags are not read: a problem file is plain data", node.place, "Remove the tag.")
         before = self._size
         if isinstance(event, yaml.ScalarEvent):
-            node.text, node.style = event.value, event.style or ""
+            node.text, node.style = event.value.translate(_SHOW) if self._hides else event.value, event.style or ""
         else:
             self._fill(node, event, depth)
         self._grow(len(node.text) or 1, node.place)

@@ -22,7 +22,7 @@ def read_filter(read: FormulaReader, key: Node, node: Node) -> tuple[Formula, ..
         return (stand_in,)
     scope = copy(read.scope)
     scope.names = scope.names | ({"s": LAPLACE} if is_transfer else {"w": FREQUENCY})
-    own = FormulaReader(scope, read.faults)
+    own = FormulaReader(scope, read.families, read.faults)
     if not is_transfer:
         return tuple(own.formula(fields[part], what) if part in fields else stand_in for part in ("real", "imag"))
     transfer = own.formula(fields["transfer"], what)

@@ -2,11 +2,13 @@
 
 from typing import Any
 
-from fipscli.problem.document import Node, read_entries, read_fields
+from fipscli.problem.document import Entries, Node, read_entries, read_fields
 from fipscli.problem.errors import Faults, InputError, quoted, suggest
-from fipscli.problem.expression import Formula, difference, number
-from fipscli.problem.parser import Scope, canonical, parse_comparisons, parse_expression
+from fipscli.problem.expression import Expr, Formula, difference, number
+from fipscli.problem.families import Families
+from fipscli.problem.parser import Scope, canonical, parse_comparisons, parse_expression, parse_template
 from fipscli.problem.problem import Constraint, Parameter
+from fipscli.problem.templates import spelt
 
 SCALAR_KEYS = ("min", "max", "guess", "unit", "description")
 PARAMETER_KEYS = ("value", *SCALAR_KEYS)
@@ -17,15 +19,30 @@ _FIELDS |= {"min_on": "min_on", "min_off": "min_off"}
 class FormulaReader:
     """A faulty formula is noted and stands in as 1, so that reading can go on to the next fault."""
 
-    def __init__(self, scope: Scope, faults: Faults) -> None:
-        self.scope, self.faults = scope, faults
+    def __init__(self, scope: Scope, families: Families, faults: Faults) -> None:
+        self.scope, self.families, self.faults = scope, families, faults
+        self._faulty: set[Any] = set()  # places; the other entries of a family would only repeat the fault
+
+    def expression(self, node: Node) -> Expr:
+        if not self.scope.has_templates:
+            return parse_expression(node, self.scope)
+        template, templates = parse_template(node, self.scope), self.families.templates
+        if not node.bindings:  # a family is measured as a whole
+            templates.measure(template, node, 1)
+        return templates.expanded(template, node)
+
+    def entries(self, node: Node | None, what: str) -> Entries:
+        return self.families.entries(read_entries(node, quoted(what), self.faults), what)
 
     def formula(self, node: Node, role: str) -> Formula:
         expr = number(1)
         with self.faults.collecting():
             if not node.as_text(role):
                 raise InputError(f"{role} is empty", node.place, "Give it a value.")
-            expr = parse_expression(node, self.scope)
+            if node.place[1:] not in self._faulty or not node.bindings:
+                self._faulty.add(node.place[1:])
+                expr = self.expression(node)
+                self._faulty.remove(node.place[1:])
         return Formula(expr, node.text.strip(), role, node.place)
 
     def label(self, fields: dict[str, Node], key: str) -> str:
@@ -51,7 +68,7 @@ class FormulaReader:
     def by_name(self, node: Node | None, what: str, names: list[str], kind: str) -> dict[str, Node]:
         """The entries of a mapping whose keys must be among `names`, each of which is a `kind`."""
         known, found = {canonical(name): name for name in names}, {}
-        for key, value in read_entries(node, quoted(what), self.faults):
+        for key, value in self.entries(node, what):
             if name := known.get(canonical(key.text.strip())):
                 found[name] = value
             else:
@@ -64,13 +81,25 @@ class FormulaReader:
         given = self.by_name(node, "dynamics", states, "state")
         return {name: self.formula(value, f"the dynamics of {name}") for name, value in given.items()}
 
-    def constraints(self, node: Node | None) -> tuple[Constraint, ...]:
-        found = []
+    def constraints(self, node: Node | None, kind: str = "constraint") -> tuple[Constraint, ...]:
+        found: list[Constraint] = []
         for item in [] if node is None else node.items or [node]:
             with self.faults.collecting():
-                text = item.as_text("each item of the list 'constraints'")
-                for comparison in parse_comparisons(item, self.scope) if text else []:
-                    lesser, greater = comparison.args[::-1] if ">" in comparison.op else comparison.args
-                    formula = Formula(difference(lesser, greater), text, "the constraint", item.place)
-                    found.append(Constraint(lesser, greater, comparison.op == "==", formula))
+                if not (text := item.as_text(f"each item of the list '{kind}s'")):
+                    continue
+                comparisons = parse_comparisons(item, self.scope)
+                for case in self.families.cases(item, comparisons):
+                    found += filter(None, (self._constraint(each, case, text, kind) for each in comparisons))
         return tuple(found)
+
+    def _constraint(self, comparison: Expr, node: Node, text: str, kind: str) -> Constraint | None:
+        """None for a case of its indexes that holds by itself."""
+        sides = comparison.args[::-1] if ">" in comparison.op else comparison.args
+        lesser, greater = (self.families.templates.expanded(s, node) if self.scope.has_templates else s for s in sides)
+        if node.bindings:
+            holds = lesser.value == greater.value if comparison.op == "==" else lesser.value <= greater.value
+            if lesser.op == greater.op == "number" and holds:
+                return None
+            text += " for " + ", ".join(f"{index} = {spelt(key)}" for index, key in node.bindings.items())
+        formula = Formula(difference(lesser, greater), text, f"the {kind}", node.place)
+        return Constraint(lesser, greater, comparison.op == "==", formula)

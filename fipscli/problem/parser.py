@@ -3,8 +3,9 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import reduce
 from itertools import pairwise
 from typing import NoReturn
 
@@ -17,7 +18,7 @@ RESERVED = ("t", "period", "pi")
 _SPELLINGS = {"ln": "log", "Abs": "abs", "Min": "min", "Max": "max", "Mod": "mod"}
 _SPELLINGS |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
 _CALLABLE = [name for name in (*FUNCTIONS, *AGGREGATES, *_SPELLINGS) if name.isidentifier()]
-_CALLABLE += ["log10", "Rational", "Piecewise", "der", "duration", "delay"]
+_CALLABLE += ["log10", "Rational", "Piecewise", "der", "duration", "delay", "sum"]
 _OF_A_PHASE = ("duration", "at_start", "at_end")
 _CONSTANTS = {"pi": math.pi, "π": math.pi} | dict.fromkeys(("inf", ".inf", ".Inf", ".INF", "Inf", "∞"), math.inf)
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,30}(?:\.[0-9]*)?(?:[eE][-+]?[0-9]{1,2})?")
@@ -26,7 +27,7 @@ _MENDS = {
     "e": "Write exp(1), or exp(x) for a power of e.",
     "E": "Write exp(1), or exp(x) for a power of e.",
     "time": "Time is called t.",
-    "[": "Use round brackets.",
+    "[": "Use round brackets. Square ones are for the subscripts of what is declared with an index.",
     "{": "Use round brackets.",
     "|": "Write abs(x) for an absolute value.",
     "%": "Write mod(a, b) for a remainder, or 0.05 for 5%.",
@@ -42,28 +43,38 @@ def canonical(name: str) -> str:
 
 
 class Scope:
-    """The names, tables, phases and filters that a file declares. `tables` holds the filters too."""
+    """The names, tables, phases and indexes that a file declares. `tables` holds the filters too."""
 
-    def __init__(
-        self,
-        names: Iterable[str] = (),
-        tables: Collection[str] = (),
-        phases: Iterable[str] = (),
-        filters: Collection[str] = (),
-    ) -> None:
-        self.filters = filters
+    def __init__(self, names: Iterable[str] = (), tables: Iterable[str] = (), phases: Iterable[str] = ()) -> None:
         self.phases = {canonical(name): name for name in phases}
-        self.tables = {canonical(name): name for name in (*tables, *filters)}
+        self.tables = {canonical(name): name for name in tables}
         self.names = {"t": "t", "period": "period"} | {canonical(name): name for name in names}
         if "T" not in self.tables:
             self.names.setdefault("T", "period")
+        self.filters, self.maps = set[str](), set[str]()  # among the tables; a map has two arguments
+        self.indexes, self.labels = set[str](), set[str]()
+        self.families: dict[str, bool] = {}  # whether its entries are called
+        self.functions: dict[str, list[Node]] = {}  # their formulas: several, if the key has subscripts
+        self.parsed: dict[tuple[int, int | None, str], Expr] = {}
+
+    @property
+    def has_templates(self) -> bool:
+        return bool(self.indexes or self.families or self.functions)
 
 
-def parse_expression(node: Node, scope: Scope) -> Expr:
+def parse_expression(node: Node, scope: Scope, is_key: bool = False) -> Expr:
+    """It is a template if the scope `has_templates`."""
     if _PLAIN_NUMBER.fullmatch(node.text):  # most values are, and long inline tables hold little else
         return number(float(node.text))
-    parser = _Parser(node, scope)
+    parser = _Parser(node, scope, is_key)
     return parser.finish(parser.condition())
+
+
+def parse_template(node: Node, scope: Scope, is_key: bool = False) -> Expr:
+    """The same, parsed once for all the entries of a family."""
+    if (key := (node.place.line, node.place.column, node.text)) not in scope.parsed:
+        scope.parsed[key] = parse_expression(node, scope, is_key)
+    return scope.parsed[key]
 
 
 def parse_comparisons(node: Node, scope: Scope) -> list[Expr]:
@@ -94,8 +105,8 @@ def _is_condition(expr: Expr) -> bool:
 
 
 class _Parser:
-    def __init__(self, node: Node, scope: Scope) -> None:
-        self._node, self._scope = node, scope
+    def __init__(self, node: Node, scope: Scope, is_key: bool = False) -> None:
+        self._node, self._scope, self._is_key = node, scope, is_key
         self._tokens = tokenize(node.text, DEPTH_LIMIT)
         self._index = self._depth = 0
         self._faults = Faults()
@@ -189,11 +200,15 @@ class _Parser:
         self._index += 1
         if token.kind == "number":
             return self._number(token)
+        if token.kind == "name" and self._tokens[self._index].text == "[" and self._scope.has_templates:
+            return self._entry(token)
         if token.kind == "name" and not self._take("("):
             return self._name(token)
         with self._nested():
             if token.text == "√":
                 return Expr("sqrt", (self._atom(),))
+            if canonical(token.text) in self._scope.functions:
+                return self._called(Expr("entry", (), canonical(token.text), token.start), token)
             if token.text == "Piecewise" and token.text not in self._scope.tables:
                 return self._piecewise()
             if token.text in _OF_A_PHASE and token.text not in self._scope.tables:
@@ -206,6 +221,44 @@ class _Parser:
             self._close(token)
         return self._call(token, args) if token.kind == "name" else args[0]
 
+    def _entry(self, token: Token) -> Expr:
+        """The rest of `c[s, i + 1]`, or of `pv[day](t)`."""
+        family, families = canonical(token.text), self._scope.families
+        if family not in families:
+            mend = f"Declare it with an index, as in {family}[i]." if family in self._scope.names else ""
+            self._fail(f"{quoted(family)} has no entries", token, mend or suggest(family, families, "families"))
+        subscripts = []
+        with self._nested():
+            while self._take("," if subscripts else "["):
+                subscripts.append(self._subscript())
+            if not self._take("]"):
+                self._fail("this bracket is never closed", token, "Add the missing ].")
+            entry = Expr("entry", tuple(subscripts), family, token.start)
+            if self._is_key and self._depth == 1 or not families[family]:
+                return entry
+            if not self._take("("):
+                self._fail(f"{quoted(family)} needs an argument in brackets", token, f"For example: {family}[i](t).")
+            return self._called(entry, token)
+
+    def _subscript(self) -> Expr:
+        token, scope = self._tokens[self._index], self._scope
+        word = canonical(token.text)
+        if token.kind == "name" and self._tokens[self._index + 1].text in (",", "]"):
+            if word in scope.labels and word not in (*scope.indexes, *self._node.arguments):
+                self._index += 1
+                return Expr("label", name=word)
+            if not (word in scope.names or word in scope.indexes or word in self._node.arguments):
+                mend = f"Add '{word}: 1..n' under 'indexes', or list it as a label there."
+                self._fail(f"the index {quoted(word)} has no range", token, mend)
+        return self.condition()
+
+    def _called(self, entry: Expr, token: Token) -> Expr:
+        args = [self.condition()]
+        while self._take(","):
+            args.append(self.condition())
+        self._close(token)
+        return Expr("call", (entry, *args))
+
     def _number(self, token: Token) -> Expr:
         if math.isinf(value := float(token.text)):
             self._fail(f"the constant {quoted(token.text)} is beyond the limit of floating point", token)
@@ -213,9 +266,15 @@ class _Parser:
 
     def _name(self, token: Token) -> Expr:
         word = canonical(token.text)
+        if word in self._node.arguments or word in self._scope.indexes:
+            return Expr("bound", name=word, value=token.start)
+        if word in self._scope.families and self._scope.names.get(word) in (None, "period"):
+            self._fail(f"{quoted(word)} needs subscripts", token, f"Write {word}[i], or sum({word}[i], i).")
         if word in self._scope.names:
             return named(self._scope.names[word])
-        if word in self._scope.tables or word in _CALLABLE:
+        if word in self._scope.labels:
+            return Expr("label", name=word)
+        if word in self._scope.tables or word in self._scope.functions or word in _CALLABLE:
             self._fail(f"{quoted(word)} needs an argument in brackets", token, f"For example: {word}(t).")
         if word in _CONSTANTS:
             return number(_CONSTANTS[word])
@@ -231,7 +290,7 @@ class _Parser:
         word = canonical(token.text)
         if word in self._scope.tables or word in _CALLABLE:
             return
-        mend = suggest(word, [*self._scope.tables, *_CALLABLE], "functions")
+        mend = suggest(word, [*self._scope.tables, *self._scope.functions, *_CALLABLE], "functions")
         if word in self._scope.names or word in _CONSTANTS:
             mend = f"Write {word}*(...) for a product, {word} alone for its value, or at({word}, time)."
         self._fail(f"unknown function {quoted(token.text)}", token, mend)
@@ -239,10 +298,13 @@ class _Parser:
     def _call(self, token: Token, args: list[Expr]) -> Expr:
         word = canonical(token.text)
         if word in self._scope.tables:
-            self._check_count(token, args, 1)
-            name = self._scope.tables[word]
+            self._check_count(token, args, 1 + ((name := self._scope.tables[word]) in self._scope.maps))
             return Expr("filter" if name in self._scope.filters else "table", tuple(args), name)
         word = _SPELLINGS.get(word, word)
+        if word == "sum":
+            if len(args) < 2 or any(arg.op != "bound" or arg.name not in self._scope.indexes for arg in args[1:]):
+                self._fail("sum takes an expression and an index", token, "For example: sum(q[i], i).")
+            return reduce(lambda term, index: Expr("over", (term,), index.name), args)
         if word == "log10":
             self._check_count(token, args, 1)
             word, args = "log", [args[0], number(10)]

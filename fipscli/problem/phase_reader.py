@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from fipscli.problem.document import Node, read_entries
+from fipscli.problem.document import Node
 from fipscli.problem.errors import quoted
 from fipscli.problem.expression import COMPARISONS, Expr, Formula, difference, number
 from fipscli.problem.formula_reader import FormulaReader
@@ -19,7 +19,7 @@ def read_phase(
     name, within = key.text, f"in the phase {key.text}"
     definitions = {
         reader.scope.names.get(canonical(k.text.strip()), k.text): reader.formula(n, f"the definition of {k.text}")
-        for k, n in read_entries(fields.get("definitions"), "'definitions'", reader.faults)
+        for k, n in reader.entries(fields.get("definitions"), "definitions")
     }
     jumps = reader.by_name(fields.get("jump"), "jump", states, "state")
     guesses = reader.by_name(fields.get("guess"), "guess", [*states, *controls], "variable")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -23,6 +23,11 @@ FREQUENCY, LAPLACE = "w()", "s()"  # in a filter's response
 def is_helper(name: str) -> bool:
     """Whether a name was added by rewriting, and is none of the user's."""
     return "(" in name
+
+
+def family_of(name: str) -> str:
+    """`c` for the entry `c[A,3]`, and any other name as it is."""
+    return name if is_helper(name) else name.partition("[")[0]
 
 
 @dataclass(frozen=True)
@@ -148,6 +153,9 @@ class Problem:
     filters: Mapping[str, tuple[Formula, ...]] = field(default_factory=dict)  # a transfer, or real and imag
     leads: Mapping[str, Lead] = field(default_factory=dict)
     before_rewriting: Problem | None = None
+    shaped_by: Mapping[str, float] = field(default_factory=dict)  # constants that went into ranges, subscripts or data
+    data: Mapping[str, float] = field(default_factory=dict)  # large families, which stand in the formulas as numbers
+    read_again: Callable[[Mapping[str, float]], Problem] | None = None  # with other values of those constants
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.written.states)} states, {len(self.written.controls)} controls>"
@@ -202,11 +210,11 @@ class Problem:
     def parameter_called(self, name: str) -> str:
         """The parameter that a name on the command line stands for."""
         declared = (*self.parameters, *self.definitions, *self.tables, *self.filters, *self.shown)
-        name = "period" if name == "T" and name not in declared else name
+        name = "period" if name == "T" and name not in declared else "".join(name.split())
         if name in self.fixed_by_tables:
             mend = "Write a number in the table, and scale it where it is used."
             raise InputError(f"{quoted(name)} cannot be changed, since a table is built from it", mend=mend)
-        if name not in self.own_parameters:
+        if name not in self.own_parameters and name not in self.data:
             kind = "is not a parameter of" if name in declared else "is not declared in"
             mend = suggest(name, self.own_parameters, "parameters")
             raise InputError(f"{quoted(name)} {kind} {self.source.name}", mend=mend)
@@ -214,6 +222,8 @@ class Problem:
 
     def with_values(self, values: Mapping[str, float]) -> Problem:
         """This problem with some parameters, free or not, fixed at other values."""
+        if self.read_again and any(self.shaped_by.get(name, value) != value for name, value in values.items()):
+            return self.read_again({**self.overrides, **values}).with_values({**self.overrides, **values})
         changed = replace(self, overrides={**self.overrides, **values})
         if changed.overrides.keys() == self.overrides.keys():
             changed.__dict__["names"] = self.names  # they do not depend on the values, and a sweep has many

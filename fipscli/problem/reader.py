@@ -1,44 +1,41 @@
 """Reads a problem file into a Problem, reporting all of its faults at once."""
 
 import math
-import re
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from fipscli.problem.data.entry import read_tables
-from fipscli.problem.document import SIZE_LIMIT, Node, parse_document, read_entries, read_fields, too_large
+from fipscli.problem.declarations import Declarations
+from fipscli.problem.document import SIZE_LIMIT, Node, parse_document, read_fields, too_large
 from fipscli.problem.errors import Faults, InputError, Place, Source, quoted
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import REWRITTEN, Formula, number, total
 from fipscli.problem.filter_reader import read_filter
 from fipscli.problem.formula_reader import SCALAR_KEYS, FormulaReader
-from fipscli.problem.parser import RESERVED, Scope, canonical, parse_expression
-from fipscli.problem.phase_reader import PHASE_KEYS, read_phase
+from fipscli.problem.phase_reader import read_phase
 from fipscli.problem.problem import Parameter, Phase, Problem, Variable
 from fipscli.problem.rewrite.formulas import with_a_state
 from fipscli.problem.rewrite.leads import with_memory_and_leads
+from fipscli.problem.rewrite.maps import with_maps
 from fipscli.problem.rewrite.phases import merged, on_one_mesh, with_phases_merged
 from fipscli.problem.rewrite.rates import with_holds, with_rates
 from fipscli.problem.settings import FILE_OPTIONS, read_setting
 from fipscli.problem.table import Table
 from fipscli.problem.text import decode, read_bytes
-from fipscli.problem.tokens import NAME
 from fipscli.problem.validation import check_circles, check_dependencies, check_values, shadowed_period
 from fipscli.problem.values import read_values
 
 KEYS = (
-    *("name", "description", "period", "hold", "parameters", "states", "controls", "definitions", "tables", "filters"),
-    *("dynamics", "phases", "cost", "maximize", "constraints", "options"),
+    *("name", "description", "period", "hold", "indexes", "parameters", "states", "controls", "definitions"),
+    *("tables", "filters", "dynamics", "phases", "cost", "maximize", "constraints", "options"),
 )
 CONTROL_KEYS = (*SCALAR_KEYS, "hold", "values", "max_switches", "min_on", "min_off")
 STATE_KEYS = (*SCALAR_KEYS, "initial", "advance")
-_NAME_MEND = "Use letters, digits and _, starting with a letter, and a space after the colon."
-_MOST_PHASES = 50  # each nests the expressions one level deeper
-
-Entries = list[tuple[Node, Node]]
 
 
 def read_file(path: Path) -> Problem:
@@ -59,23 +56,22 @@ def read_text(text: str, name: str, folder: Path) -> Problem:
         return _Reader(replace(decode(text.encode(errors="replace"), name), is_limited=False), folder).problem()
 
 
+def _read_again(source: Source, folder: Path, overrides: Mapping[str, float]) -> Problem:
+    with np.errstate(all="ignore"):
+        return _Reader(source, folder, overrides).problem()
+
+
 class _Reader:
-    def __init__(self, source: Source, folder: Path) -> None:
-        self._source, self._folder = source, folder
+    def __init__(self, source: Source, folder: Path, overrides: Mapping[str, float] | None = None) -> None:
+        self._source, self._folder, self._overrides = source, folder, overrides or {}
         self._faults = Faults()
-        self._declared: dict[str, Node] = {}
         root = parse_document(source)
         if root.entries is None:
             raise InputError("this is not a problem file", root.place, "'fips examples oscillator' prints one.")
         self._fields = read_fields(root, KEYS, "the problem", self._faults)
-        self._sections = {
-            key: self._declare(key, self._fields.get(key))
-            for key in ("parameters", "states", "controls", "definitions", "tables", "filters")
-        }
-        self._phases = self._declare_phases()
-        tables, filters = ([key.text for key, _ in self._sections[kind]] for kind in ("tables", "filters"))
-        names = (key.text for key in self._declared.values() if key.text not in (*tables, *filters))
-        self._read = FormulaReader(Scope(names, tables, (key.text for key in self._phases), filters), self._faults)
+        declared = Declarations(self._fields, folder, self._overrides, self._faults)
+        self._sections, self._phases = declared.sections, declared.phases
+        self._read = FormulaReader(declared.scope, declared.families, self._faults)
 
     def problem(self) -> Problem:
         written = self._as_written()
@@ -84,7 +80,7 @@ class _Reader:
             check_dependencies(problem, self._faults)
             problem = self._with_tables(problem)
         self._faults.raise_any()
-        problem = replace(problem, notices=(*problem.notices, *shadowed_period(problem)))
+        problem = with_maps(replace(problem, notices=(*problem.notices, *shadowed_period(problem))))
         if (rewritten := with_rates(with_holds(problem))) is not problem:
             check_circles(rewritten.names.formulas, self._faults)  # a rate may be given by its own past
             self._faults.raise_any()
@@ -130,6 +126,11 @@ class _Reader:
             options=self._options(),
             phases=phases,
             filters={key.text: read_filter(read, key, node) for key, node in self._sections["filters"]},
+            # Last, when every formula has been expanded.
+            shaped_by=(templates := read.families.templates).known,
+            data=templates.data,
+            overrides={name: value for name, value in self._overrides.items() if name in templates.known},
+            read_again=partial(_read_again, self._source, self._folder.absolute()),
         )
 
     def _period(self, durations: list[Parameter]) -> Parameter:
@@ -141,48 +142,6 @@ class _Reader:
         if len(given) < len(durations):
             return Parameter("period")
         return Parameter("period", value=replace(given[0], expr=total(*(f.expr for f in given)), role="the period"))
-
-    def _declare_phases(self) -> dict[Node, dict[str, Node]]:
-        """Their fields. A phase may replace a definition of the file's or of another phase, and nothing else."""
-        phases: dict[Node, dict[str, Node]] = {}
-        defined = {canonical(key.text) for key, _ in self._sections["definitions"]}
-        for key, node in read_entries(self._fields.get("phases"), "'phases'", self._faults):
-            key.text = key.text.strip()
-            if not re.fullmatch(NAME, key.text):
-                self._faults.add(f"{quoted(key.text)} cannot be the name of a phase", key.place, _NAME_MEND)
-            if len(phases) == _MOST_PHASES:
-                raise InputError(f"there are more than the limit of {_MOST_PHASES} phases", key.place)
-            phases[key] = read_fields(node, PHASE_KEYS, f"the phase {quoted(key.text)}", self._faults)
-            own = read_entries(phases[key].get("definitions"), "'definitions'", self._faults)
-            new = Node(key.place, entries=[entry for entry in own if canonical(entry[0].text.strip()) not in defined])
-            defined |= {canonical(name.text) for name, _ in self._declare("definitions", new)}
-        return phases
-
-    def _declare(self, section: str, node: Node | None) -> Entries:
-        entries = self._name_list(node) if node and section in ("states", "controls") else None
-        accepted = []
-        for key, value in read_entries(node, quoted(section), self._faults) if entries is None else entries:
-            key.text = key.text.strip()
-            earlier = self._declared.get(canonical(key.text))
-            if not re.fullmatch(NAME, key.text):
-                self._faults.add(f"{quoted(key.text)} cannot be a name", key.place, _NAME_MEND)
-            elif canonical(key.text) in RESERVED:
-                self._faults.add(f"{quoted(key.text)} is built in and cannot be declared", key.place, "Rename it.")
-            elif earlier:
-                message = f"{quoted(key.text)} is already declared on line {earlier.place.line}"
-                self._faults.add(message, key.place, "Rename one of them.")
-            else:
-                self._declared[canonical(key.text)] = key
-                accepted.append((key, value))
-        return accepted
-
-    @staticmethod
-    def _name_list(node: Node) -> Entries | None:
-        """Entries for `x`, `x, y` and lists in which some names have attributes."""
-        if node.entries is not None:
-            return None
-        items = node.items or [Node(node.place, name) for name in node.text.split(",")]
-        return [entry for item in items for entry in item.entries or [(item, Node(item.place))]]
 
     def _variable(self, key: Node, node: Node, keys: tuple[str, ...]) -> Variable:
         kind, read = "state" if keys is STATE_KEYS else "control", self._read
@@ -224,7 +183,7 @@ class _Reader:
 
         def constant(node: Node) -> float:
             node.as_text("a table's entry")
-            expr = parse_expression(node, self._read.scope)
+            expr = self._read.expression(node)
             parts = list(problem.names.reachable([expr]))
             if problem.names.traits(expr) or any(part.op in ("table", *REWRITTEN) for part in parts):
                 raise InputError(f"{quoted(node.text)} must be a constant", node.place)

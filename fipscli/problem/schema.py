@@ -17,6 +17,7 @@ _HELP = {
     "description": "Text for people.",
     "unit": "A label only: scaling is automatic.",
     "period": "The period: a constant, or a free scalar with a guess, min or max.",
+    "indexes": "Ranges such as 1..n, or lists of labels. A key with an index stands for an entry for each value.",
     "parameters": "Constants and free scalars.",
     "states": "The states, as names or with attributes.",
     "controls": "The controls, as names or with attributes.",
@@ -63,7 +64,8 @@ def _fields(keys: tuple[str, ...], **kinds: Any) -> dict[str, Any]:
 
 
 def _by_name(value: dict[str, Any]) -> dict[str, Any]:
-    return {"type": ["object", "null"], "additionalProperties": value}
+    """The value of a key with subscripts may be a list, a mapping by label or a file, so only the reader checks it."""
+    return {"type": ["object", "null"], "patternProperties": {r"\]$": {}}, "additionalProperties": value}
 
 
 def _variables(keys: tuple[str, ...]) -> dict[str, Any]:
@@ -97,6 +99,7 @@ def problem_schema() -> dict[str, Any]:
     problem = _fields(
         KEYS,
         period=scalar,
+        indexes=_by_name(column),
         parameters=_by_name(scalar),
         states=_variables(STATE_KEYS),
         controls=_variables(CONTROL_KEYS),

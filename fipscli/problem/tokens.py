@@ -31,6 +31,11 @@ def tokenize(text: str, depth_limit: int) -> list[Token]:
         kind, word = match.lastgroup or "", match[0]
         word = word.translate(_LOWERED) if kind == "raised" else _OPERATORS.get(word, word)
         tokens.append(Token(kind, word, match.start(), match.end()))
-        if (depth := depth + (word == "(") - (word == ")")) > depth_limit + 1:
+        if (depth := depth + (word in "([") - (word in ")]")) > depth_limit + 1:
             break  # the parser will have refused it by here
     return [*tokens, Token("end", "", len(text), len(text))]
+
+
+def split_list(text: str) -> list[str]:
+    """At the commas that are not among subscripts."""
+    return re.split(r",(?![^\[]*\])", text)

@@ -39,7 +39,7 @@ def _ends(read: FormulaReader, item: Node, role: str) -> tuple[Formula, Formula]
     low, dots, high = item.text.partition("..")
     if not dots:
         return (read.formula(item, role),) * 2
-    return read.formula(Node(item.place, low), role), read.formula(Node(item.place, high), role)
+    return read.formula(replace(item, text=low), role), read.formula(replace(item, text=high), role)
 
 
 def control_constants(control: Variable) -> Iterator[Formula]:

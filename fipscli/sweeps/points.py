@@ -41,6 +41,7 @@ class Points:
     """The grid of all the axes, the last varying fastest. Points are known by their index, and never listed."""
 
     axes: tuple[Axis, ...]
+    apart: frozenset[str] = frozenset([GRID])  # targets that change the size, so that points are no neighbours
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,7 +66,8 @@ class Points:
 
     def lines(self) -> Iterator[list[int]]:
         """The points along the longest axis of one parameter, by rising value, whatever order they were given in."""
-        ordered = [i for i, axis in enumerate(self.axes) if len(axis.targets) == 1 and axis.targets != (GRID,)]
+        ordered = [i for i, axis in enumerate(self.axes) if axis.targets[0] not in self.apart]
+        ordered = [i for i in ordered if len(self.axes[i].targets) == 1]
         if not ordered:
             yield from ([index] for index in range(len(self)))
             return
@@ -93,7 +95,7 @@ def read_points(problem: Problem, over: Mapping[str, Any], cases: Path | None) -
         axes.append(Axis((name,), (target,), _read_values(values, f"--over {name}", target == GRID)[:, None]))
     if not axes:
         raise InputError("there is nothing to sweep over", mend="Give --over b=0.1..0.2:11, or --cases FILE.csv.")
-    points = Points(tuple(axes))
+    points = Points(tuple(axes), frozenset([GRID, *problem.shaped_by]))
     _check_count(math.prod(points.shape))
     for name, target in zip(points.names, points.targets, strict=True):
         if points.targets.count(target) > 1 or target in problem.overrides:
@@ -115,7 +117,7 @@ def _check_count(count: float) -> None:
 
 
 def _read_cases(problem: Problem, path: Path) -> Axis:
-    known = list(dict.fromkeys((*problem.parameters, "T", "N", "nodes")))
+    known = list(dict.fromkeys((*problem.parameters, *problem.data, "T", "N", "nodes")))
     sheet = read_cases(path, known)
     names = tuple(name for name in sheet.columns if name in known)
     labels = {name: cells for name, cells in sheet.columns.items() if name not in known}

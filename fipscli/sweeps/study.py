@@ -181,6 +181,7 @@ def _header(job: Job, points: Points) -> dict[str, str]:
     """Everything that decides the table. The time limit is left out, so that a resumed run may raise it."""
     problem, settings = job.problem, asdict(job.settings)
     tables, values = hashlib.sha256(), hashlib.sha256(json.dumps([points.names, points.shape]).encode())
+    tables.update(json.dumps(problem.data).encode() * bool(problem.data))
     for table in problem.tables.values():
         tables.update(table.x.astype("<f8").tobytes() + table.y.astype("<f8").tobytes())
     for axis in points.axes:

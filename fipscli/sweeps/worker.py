@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from fipscli.analysis.report import Report, without_solution
@@ -21,8 +22,15 @@ _SAMPLED = (
 class Worker:
     def __init__(self, job: Job, log: Callable[[str], None] | None = None) -> None:
         self._job, self._log = job, log
-        # The model does not depend on the values, only on which parameters have one.
-        problem = job.problem.with_values({target: 1.0 for target in job.targets if target != GRID})
+        self._shape: dict[str, float] = {}
+        self._compile()
+
+    def _compile(self) -> None:
+        """The model depends only on which parameters have values, and on those that shape the problem."""
+        job = self._job
+        fixed = {target: job.problem.shaped_by.get(target, 1.0) for target in job.targets if target != GRID}
+        self._problem = job.problem.with_values(self._shape)
+        problem = self._problem.with_values(fixed | self._shape)
         self._model = Model(problem, may_choose=job.settings.may_use_arcs and GRID not in job.targets)
 
     @property
@@ -37,6 +45,17 @@ class Worker:
 
     def _records(self, chain: Chain) -> Iterator[Record]:
         job, is_doubted = self._job, False
+        shape = {name: v for name, v in zip(job.targets, chain.values[0], strict=True) if name in job.problem.shaped_by}
+        if shape != self._shape:
+            before, self._shape = self._shape, shape
+            try:
+                self._compile()
+            except InputError as error:
+                self._shape, wanted = before, zip(chain.indices, chain.values, strict=True)
+                cause = error.faults[0].message
+                yield from (failure(job, i, values, "invalid", cause) for i, values in wanted if i in chain.wanted)
+                return
+        job = replace(job, problem=self._problem)
         for found in Continuation(job, self._model, chain, self._log).solve():
             index, values = chain.indices[found.position], chain.values[found.position]
             if not found.optima:
