@@ -20,11 +20,14 @@ def elementary_rule(function: str, count: int, position: int) -> Any:
 class Differentiator:
     """`unknowns` maps leaves to their numbers. A gradient is a sparse map from those numbers to nodes.
 
-    `seeds` are the gradients of further leaves, which depend on the unknowns outside the graph.
+    `seeds` are the gradients of further leaves, which depend on the unknowns outside the graph. Long `sums` of
+    variables are unknowns too, after the `count` others: see `Combinations`.
     """
 
     def __init__(self, graph: Graph, unknowns: dict[int, int], seeds: dict[int, dict[int, int]] | None = None) -> None:
-        self._graph, self._unknowns, self._is_seeded = graph, unknowns, bool(seeds)
+        self._graph, self._is_seeded, self.count = graph, bool(seeds), len(unknowns)
+        self.sums = [node for node, (op, _, _) in enumerate(graph.nodes) if op == "combination"]
+        self._unknowns = unknowns = unknowns | {node: index for index, node in enumerate(self.sums, self.count)}
         self._gradients: dict[int, dict[int, int]] = {leaf: {index: ONE} for leaf, index in unknowns.items()}
         self._gradients |= seeds or {}
 
@@ -58,7 +61,7 @@ class Differentiator:
             adjoints[output] = graph.add(adjoints.get(output, ZERO), weight)
         for node in reversed(order):
             for position, arg in enumerate(graph.nodes[node][1]):
-                if self._gradients[arg] and node in adjoints:
+                if node not in self._unknowns and self._gradients[arg] and node in adjoints:
                     term = graph.mul(adjoints[node], self._partial(node, position))
                     adjoints[arg] = graph.add(adjoints.get(arg, ZERO), term)
         return self._second({index: adjoints[leaf] for leaf, index in self._unknowns.items() if leaf in adjoints})

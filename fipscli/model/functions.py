@@ -8,6 +8,7 @@ import numpy as np
 
 from fipscli.arrays import Array, Mask
 from fipscli.mesh.mesh import Mesh
+from fipscli.model.combinations import Combinations
 from fipscli.model.derivatives import Differentiator
 from fipscli.model.graph import Graph
 from fipscli.model.lambdify import Compiled, lambdify
@@ -39,9 +40,12 @@ class Functions:
         pairs = [(function, unknown) for function, gradient in enumerate(gradients) for unknown in gradient]
         self.first = np.array(pairs, dtype=np.intp).reshape(-1, 2).T
         self.second = np.array(list(hessian), dtype=np.intp).reshape(-1, 2).T
-        self.gradient_count = len(gradients[0])
+        self._combinations = Combinations(graph, by.sums, by.count, self.first, self.second) if by.sums else None
+        if self._combinations:
+            self.first, self.second = self._combinations.first, self._combinations.second
+        self.gradient_count = int(np.count_nonzero(self.first[0] == 0))
         slopes = [node for gradient in gradients for node in gradient.values()]
-        self.has_linear_rows = by.are_constant(slopes[self.gradient_count :])
+        self.has_linear_rows = by.are_constant(slopes[len(gradients[0]) :])
         self._slopes, self._by = gradients, by
         self.is_quadratic = self.has_linear_rows and by.are_constant(list(hessian.values()))
         self._values = lambdify(graph, outputs, tables)
@@ -63,6 +67,8 @@ class Functions:
         switch and point, one of the two factors s is taken from there.
         """
         entries = call(self._derivatives, at, weights, [None] * at.widths.size if slopes is None else slopes)
+        if self._combinations:
+            return self._combinations.narrowed(entries)
         return entries[: self.first.shape[1]], entries[self.first.shape[1] :]
 
 

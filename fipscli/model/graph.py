@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 ZERO, ONE = 0, 1
+LONG_SUM = 16  # terms, beyond which a matrix product is quicker than a line of additions
 _SIGNS = {"add": (1, 1), "sub": (1, -1), "neg": (-1,)}
 
 
@@ -92,6 +93,23 @@ class Graph:
             return ZERO
         return self.node("sqrt", (a,)) if self.value(b) == 0.5 else self.node("pow", (a, b))
 
+    def combination(self, terms: list[int]) -> int:
+        """Their sum. Many that are a number times a variable become one node, whose `detail` holds the numbers."""
+        factors, others = Counter[int](), []
+        for term in terms:
+            sign, node = (-1.0, self.nodes[term][1][0]) if self.nodes[term][0] == "neg" else (1.0, term)
+            op, args, _ = self.nodes[node]
+            factor, leaf = (self.value(args[0]), args[1]) if op == "mul" else (1.0, node)
+            if factor is not None and self.nodes[leaf][0] == "variable":
+                factors[leaf] += sign * factor  # type: ignore[assignment]
+            else:
+                others.append(term)
+        if len(factors) > LONG_SUM:
+            terms = [self.node("combination", tuple(factors), tuple(factors.values())), *others]
+        while len(terms) > 1:  # in pairs, since each partial sum has a gradient of its own
+            terms = [self.add(*pair) for pair in zip(terms[::2], [*terms[1::2], ZERO], strict=False)]
+        return terms[0]
+
     def substituted(self, output: int, old: int, new: int) -> int:
         """`output` with the node `old` replaced by `new`, and simplified again."""
         simplifying: dict[str, Callable[..., int]] = {"add": self.add, "sub": self.sub, "neg": self.neg}
@@ -101,7 +119,10 @@ class Graph:
             op, args, detail = self.nodes[node]
             if not changed.keys().isdisjoint(args):
                 args = tuple(changed.get(arg, arg) for arg in args)
-                changed[node] = simplifying[op](*args) if op in simplifying else self.node(op, args, detail)
+                if op == "combination":
+                    changed[node] = self.combination(list(map(self.mul, map(self.number, detail), args)))
+                else:
+                    changed[node] = simplifying[op](*args) if op in simplifying else self.node(op, args, detail)
         return changed.get(output, output)
 
     def terms(self, node: int) -> frozenset[tuple[int, int]]:

@@ -90,14 +90,18 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     """A function of the tuple LEAVES that returns the list of `outputs`, each a number or an array over the nodes."""
     order = graph.needed(outputs)
     uses = Counter(outputs)
-    uses.update(arg for node in order for arg in graph.nodes[node][1])
-    table_names = list(tables)
+    uses.update(arg for node in order if graph.nodes[node][0] != "combination" for arg in graph.nodes[node][1])
+    table_names, sums = list(tables), list[tuple[Any, Any]]()
     steps = [(", ".join(LEAVES), "leaves")]
     exprs: dict[int, str] = {}
     depths: dict[int, int] = {}
     for node in order:
         op, args, detail = graph.nodes[node]
-        form = _form(op, len(args), detail, table_names)
+        if op == "combination":
+            form, args = f"combined(variable, *sums[{len(sums)}])", ()
+            sums.append((np.array([graph.nodes[leaf][2] for leaf in graph.nodes[node][1]]), np.array(detail)))
+        else:
+            form = _form(op, len(args), detail, table_names)
         if op in ("div", "pow") and all(graph.value(arg) is not None for arg in args):
             form = form.replace("{}", "float64({})", 1)  # Python's own floats would raise
         exprs[node] = form.format(*[exprs[arg] for arg in args])
@@ -112,6 +116,7 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     namespace |= {"guard": _guard, "point_weights": _point_weights, "event_weights": _event_weights}
     namespace |= {"tables": list(tables.values()), "hypot": np.hypot, "tilt": _tilt, "bend": _bend}
     namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64, "rint": np.rint}
+    namespace |= {"sums": sums, "combined": lambda variables, rows, factors: factors @ variables[rows]}
     return sympy.lambdify(
         [_ARGUMENT],
         lines[-1][1],

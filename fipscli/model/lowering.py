@@ -12,14 +12,13 @@ from functools import partial, reduce
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.model.graph import ONE, ZERO, Graph
+from fipscli.model.graph import LONG_SUM, ONE, ZERO, Graph
 from fipscli.model.switches import Lift, Stair, Switch
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, Expr, Formula, dependencies_first, named
 from fipscli.problem.problem import AGGREGATE, JUMP, TIME, UNKNOWN, VARYING, Problem
 
 _MOST_CORNERS = 40  # rows of a linear table that is written as a sum of kinks, each of which is a switch
-_LONGEST_CHAIN = 16  # of additions; a longer sum is halved, since each partial sum has a gradient of its own
 _SAME_TIME = 1e-13  # of the period: two times that differ by less differ only by rounding
 IMPULSES = ("point_weights", "event_weights")  # the weights that make a mean the value at one time
 
@@ -276,9 +275,8 @@ class Scope:
 
     def _arithmetic(self, operators: str, args: list[int]) -> int:
         graph = self._graph
-        if len(args) > _LONGEST_CHAIN and operators[0] != "*":
-            half = len(args) // 2
-            return graph.add(*(self._arithmetic(operators[own], args[own]) for own in (slice(half), slice(half, None))))
+        if len(args) > LONG_SUM and operators[0] != "*":
+            return graph.combination([a if sign == "+" else graph.neg(a) for sign, a in zip(operators, args, strict=True)])
         apply = {"+": graph.add, "-": graph.sub, "*": graph.mul, "/": graph.div}
         total = ONE if operators[0] == "*" else ZERO
         for operator, arg in zip(operators, args, strict=True):

@@ -18,6 +18,7 @@ _SUMS = ("add", "sub", "neg")
 # The weight of a hint from two terms of a sum, a term and a constant, a state and its rate, and a function's argument.
 _TERM_WEIGHT, _OFFSET_WEIGHT, _RATE_WEIGHT, _ARGUMENT_WEIGHT = 0.5, 1.0, 0.5, 0.2
 _REWEIGHTINGS = 6  # at most
+_MOST_DENSE = 200  # unknowns; with more, the products of the fit are worth making sparse
 _RIDGE = 1e-9  # pulls the logarithms to 0: where nothing gives a size, any will do
 # In natural logarithms:
 _AGREED = 1.5  # if no hint is missed by more, there is nothing to outvote
@@ -82,6 +83,10 @@ class _Balance:
         matrix, target = equations[:, :-1], -equations[:, -1]
         weights = prior = np.array(self._weights)
         ridge = _RIDGE * self.units[:-1, :-1]
+        if size > _MOST_DENSE:
+            from scipy.sparse import csr_array
+
+            matrix = csr_array(matrix)
         for _ in range(_REWEIGHTINGS):
             weighted = matrix.T * weights
             logarithms = dgesv(weighted @ matrix + ridge, weighted @ target)[2]
@@ -102,6 +107,9 @@ class _Balance:
         if op == "width":
             return None
         forms = [self._forms[arg] for arg in args]
+        if op == "combination":  # its terms say little of each other, so it only has the size of their sum
+            terms = np.array(forms)
+            return terms.mean(axis=0) + self.units[-1] * math.log(max(float(np.linalg.norm(detail)), _RIDGE))
         if op in ("guard", "mod", "hypot"):
             return forms[op != "hypot"]
         if op in ("mul", "div"):

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol
 
 from fipscli.arrays import Array
+from fipscli.model.model import Model
 from fipscli.nlp.nlp import NLP, Derivatives
 from fipscli.solvers.kkt_dense import DenseKKT
 
@@ -29,6 +30,9 @@ _FEWEST_FOR_DIFFERENCES = 8  # nodes; on fewer, GMRES and its preconditioner are
 _FEW_NODES, _DENSE_ON_FEW_NODES = 31, 2000  # there, differences are hardly sparser than D
 _DENSE_WORK = 3 * 10**11  # allowed after GMRES fails, in cubes of the order; it takes some seconds
 _MOST_FAILURES = 8  # of GMRES: the odd one still gives a usable step, but each costs the most iterations
+_MANY_STATES, _OTHERS_PER_STATE = 32, 2  # from so many they are worth eliminating, if no more than this is left
+_COUPLED = 8  # unknowns in the rate of an average state, with which a sparse factorisation fills up
+_RELAXED = 1e-9  # a c with which the dynamics no longer fix the states
 _FEWEST_FACTORISATIONS = 10  # no Newton solve would end with fewer
 
 
@@ -52,13 +56,55 @@ def choose_kkt(nlp: NLP, is_far: bool = False) -> KKT:
     if nlp.mesh.is_local:
         if order <= _WHOLE_IS_FASTER:
             return DenseKKT(nlp)
+        if is_condensed(nlp.model, nlp.N):
+            from fipscli.solvers.kkt_condensed import CondensedKKT
+
+            return CondensedKKT(nlp)
         from fipscli.solvers.kkt_sparse import SparseKKT
 
         return SparseKKT(nlp)
+    if is_harmonic(nlp.model) and nlp.N % 2 and order == nlp.layout.node_columns + nlp.layout.node_rows:
+        return _HarmonicFirst(nlp)
     limit = _DENSE_FOR_INERTIA if wants_inertia else _DENSE_IS_FASTER
     if nlp.N <= _FEW_NODES:
         limit = max(limit, _DENSE_ON_FEW_NODES)
     return _direct(nlp) if order <= limit or nlp.N < _FEWEST_FOR_DIFFERENCES else _KrylovThenDense(nlp)
+
+
+def is_condensed(model: Model, N: int) -> bool:
+    """Whether the states are many on arcs, and fix nearly all the other unknowns and rows."""
+    others = N * (model.variable_count + model.path_count - 2 * model.state_count) + len(model.structure.lowering.free)
+    return model.state_count >= max(_MANY_STATES, others / _OTHERS_PER_STATE)
+
+
+def is_harmonic(model: Model) -> bool:
+    """Whether the states are many and closely coupled on a Fourier grid, and only the controls have limits."""
+    states, structure = model.state_count, model.structure
+    is_plain = len(model.rows) == states and not (model.scalar_count or structure.initial)
+    is_coupled = states >= _MANY_STATES and (model.has_linear_rows or model.first.shape[1] > _COUPLED * states)
+    return is_plain and is_coupled and all(bound.variable >= states for bound in structure.bounds)
+
+
+class _HarmonicFirst:
+    """The general method takes over once the averaged plant has proved a poor guide."""
+
+    knows_inertia, is_direct = False, False
+
+    def __init__(self, nlp: NLP) -> None:
+        from fipscli.solvers.kkt_harmonic import HarmonicKKT
+
+        self._harmonic, self._general = HarmonicKKT(nlp), _KrylovThenDense(nlp)
+        self._used: KKT = self._harmonic
+
+    def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
+        if not (self._harmonic.failures or c.max() > _RELAXED) and self._harmonic.factor(derivatives, d, c) == 0:
+            self._used = self._harmonic
+            return 0
+        self._used = self._general
+        return self._general.factor(derivatives, d, c)
+
+    def solve(self, right: Array, tolerance: float) -> Array:
+        return self._used.solve(right, tolerance)
 
 
 def _direct(nlp: NLP) -> KKT:

@@ -1,0 +1,166 @@
+"""The KKT system on arcs, with many states eliminated interval by interval, where little else is free.
+
+The dynamics and the rows that define a jump or a mean are the *basic* rows, and fix the states and those scalars:
+B dx + C du = r. With the basis Z = [-B^-1 C; I], only Z^T W Z and the other rows are left, which are small and dense,
+and have the inertia of the whole.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lu_solve
+from scipy.linalg.lapack import dgecon, dgetrf
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from fipscli.arrays import Array, Indices
+from fipscli.mesh.arcs import ArcMesh
+from fipscli.nlp.nlp import NLP, Derivatives
+from fipscli.solvers.kkt_dense import SymmetricFactors
+from fipscli.solvers.kkt_sparse import SparseKKT
+
+_NEGLIGIBLE_C = 1e-9  # up to this, the c of a basic row is taken as 0
+_HELD = 1e4  # a state with a larger d is held by a bound, and would swamp Z^T W Z: it becomes a row
+_SINGULAR = 1e-9  # the reciprocal condition of the cycle, for a conserved quantity or a fast instability
+
+
+class Cycle:
+    """Solves with B. Its `rows` and `columns` go interval by interval, and then through the defined scalars.
+
+    Each interval has a sparse LU, and depends on the states at the end of the one before. The first takes those from
+    further unknowns, which with the scalars form a *border*. Its Schur complement holds the monodromy matrix.
+    """
+
+    def __init__(self, nlp: NLP) -> None:
+        assert isinstance(nlp.mesh, ArcMesh)
+        layout, self._n, self._block = nlp.layout, nlp.layout.states, nlp.layout.states * nlp.mesh.degree
+        nodes = np.arange(self._n * nlp.N).reshape(self._n, nlp.N).T.ravel()
+        means = nlp.model.rows[nlp.model.path_count :]
+        defined = np.array([(i, row.defines) for i, row in enumerate(means) if row.defines is not None], dtype=np.intp)
+        self.rows: Indices = np.append(nodes, layout.means.start + defined.reshape(-1, 2)[:, 0])
+        self.columns: Indices = np.append(nodes, layout.scalars.start + defined.reshape(-1, 2)[:, 1])
+        self._size = nodes.size
+
+    def factor(self, jacobian: Any) -> bool:
+        """`jacobian` is all of J, in compressed rows. False if B is singular, or too nearly so."""
+        n, block, size = self._n, self._block, self._size
+        basic = jacobian[self.rows][:, self.columns].tocoo()
+        # The closing states move into the border, with the rows: closing states - last states = 0.
+        wraps = (basic.row < block) & (basic.col >= size - n) & (basic.col < size) & (size > block)
+        order, own = self.rows.size + n, self.rows.size + np.arange(n)
+        rows = np.concatenate([basic.row, own, own])
+        columns = np.concatenate([basic.col + wraps * (order - size), own, size - n + np.arange(n)])
+        whole = coo_array((np.concatenate([basic.data, np.ones(n), -np.ones(n)]), (rows, columns)), (order, order))
+        whole = whole.tocsr()
+        self._right, self._below = whole[:size, size:], whole[size:, :size].tocsc()
+        schur, self._steps = whole[size:, size:].toarray(), []
+        carried, mixing = np.zeros((n, 0)), np.zeros((0, order - size))  # the end states are their product, by border
+        for first in range(0, size, block):
+            own_rows = whole[first : first + block]
+            try:
+                factors = splu(own_rows[:, first : first + block].tocsc())
+            except RuntimeError:
+                return False
+            link = own_rows[:, first - n : first] if first else own_rows[:, :n] * 0
+            self._steps.append((factors, link, link.T))
+            entering = own_rows[:, size:]
+            new = np.unique(entering.indices)
+            mixing = np.vstack([mixing, np.eye(order - size)[new]]) if new.size else mixing
+            inside = factors.solve(np.asfortranarray(np.hstack([-(link @ carried), entering[:, new].toarray()])))
+            reading = self._below[:, first : first + block].tocsr()
+            touched = np.flatnonzero(np.diff(reading.indptr))
+            schur[touched] -= reading[touched] @ inside @ mixing
+            carried = inside[-n:]
+            if len(mixing) > n:
+                carried, mixing = np.eye(n), carried @ mixing
+        if not np.isfinite(schur).all():
+            return False
+        self._schur = dgetrf(schur)[:2]
+        return bool(dgecon(self._schur[0], np.abs(schur).sum(axis=0).max())[0] > _SINGULAR)
+
+    def solve(self, right: Array, is_transposed: bool = False) -> Array:
+        """B^-1 right or B^-T right, for `right` of shape (rows,) or (rows, k)."""
+        into, out_of = (self._below.T, self._right.T) if is_transposed else (self._right, self._below)
+        inner, rest = right[: self._size], np.concatenate([right[self._size :], np.zeros_like(right[: self._n])])
+        rest -= out_of @ self._swept(inner, is_transposed)
+        border = lu_solve(self._schur, rest, trans=int(is_transposed), check_finite=False)
+        return np.concatenate([self._swept(inner - into @ border, is_transposed), border[: -self._n]])
+
+    def _swept(self, right: Array, is_transposed: bool) -> Array:
+        """Through the intervals, forwards or backwards, without the border."""
+        n, parts = self._n, right.reshape(len(self._steps), self._block, *right.shape[1:]).copy()
+        passed = np.zeros_like(right[:n])
+        for part, (factors, link, back) in list(zip(parts, self._steps, strict=True))[:: -1 if is_transposed else 1]:
+            if is_transposed:
+                part[-n:] -= passed
+                part[:] = factors.solve(part, "T")
+                passed = back @ part
+            else:
+                part[:] = factors.solve(part - link @ passed)
+                passed = part[-n:]
+        return parts.reshape(right.shape)
+
+
+def sparse_jacobian(nlp: NLP, derivatives: Derivatives) -> Any:
+    own = np.flatnonzero(derivatives.jacobian)  # a value at one time has an entry for every node
+    return coo_array((derivatives.jacobian[own], (nlp.rows[own], nlp.columns[own])), (nlp.row_count, nlp.size)).tocsr()
+
+
+class CondensedKKT:
+    """Where the basic rows are relaxed, or do not fix the states, the whole system is factorised instead."""
+
+    knows_inertia, is_direct = True, True
+
+    def __init__(self, nlp: NLP) -> None:
+        self._nlp, self._cycle = nlp, Cycle(nlp)
+        self._free = np.setdiff1d(np.arange(nlp.size), self._cycle.columns)
+        self._others = np.setdiff1d(np.arange(nlp.row_count), self._cycle.rows)
+        self._entries: Array | None = None  # of the Jacobian that the basis is for
+        self._basis: Array | None = None
+        self._reduced: SymmetricFactors | None = None
+
+    @cached_property
+    def _whole(self) -> SparseKKT:
+        return SparseKKT(self._nlp)
+
+    def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
+        nlp, cycle, self._reduced = self._nlp, self._cycle, None
+        if c[cycle.rows].max() > _NEGLIGIBLE_C:
+            return self._whole.factor(derivatives, d, c)
+        if derivatives.jacobian is not self._entries:
+            self._entries, self._basis, jacobian = derivatives.jacobian, None, sparse_jacobian(nlp, derivatives)
+            self._rows = jacobian[self._others]
+            if cycle.factor(jacobian):
+                self._basis = np.zeros((nlp.size, self._free.size))
+                self._basis[cycle.columns] = -cycle.solve(jacobian[cycle.rows][:, self._free].toarray())
+                self._basis[self._free] = np.eye(self._free.size)
+        self._held = cycle.columns[d[cycle.columns] > _HELD]
+        if (basis := self._basis) is None or self._held.size > nlp.layout.states + self._free.size:
+            return self._whole.factor(derivatives, d, c)
+        self._lower = coo_array((derivatives.hessian, (nlp.hessian_rows, nlp.hessian_columns)), (nlp.size,) * 2).tocsr()
+        self._extra = d - self._lower.diagonal()
+        self._extra[self._held] -= d[self._held]
+        rows, slack = np.vstack([self._rows @ basis, basis[self._held]]), np.append(c[self._others], 1 / d[self._held])
+        self._reduced = SymmetricFactors(np.block([[basis.T @ self._curved(basis), rows.T], [rows, -np.diag(slack)]]))
+        return self._reduced.negative - slack.size
+
+    def solve(self, right: Array, tolerance: float) -> Array:
+        """dz = p + Z du, where p meets the basic rows. Their multipliers then follow from B^T."""
+        if self._reduced is None or self._basis is None:
+            return self._whole.solve(right, tolerance)
+        cycle, (force, rows) = self._cycle, np.split(right, [self._nlp.size])
+        dz, dy = np.zeros(force.size), np.zeros(rows.size)
+        dz[cycle.columns] = cycle.solve(rows[cycle.rows])
+        parts = (force - self._curved(dz)) @ self._basis, rows[self._others] - self._rows @ dz, -dz[self._held]
+        ends = np.cumsum([part.size for part in parts[:2]])
+        du, dy[self._others], holding = np.split(self._reduced.solve(np.concatenate(parts)), ends)
+        dz += self._basis @ du
+        force = force - self._curved(dz) - self._rows.T @ dy[self._others]
+        force[self._held] -= holding
+        dy[cycle.rows] = cycle.solve(force[cycle.columns], is_transposed=True)
+        return np.concatenate([dz, dy])
+
+    def _curved(self, steps: Array) -> Array:
+        """W times `steps`, shape (size,) or (size, k)."""
+        return self._lower @ steps + self._lower.T @ steps + (self._extra * steps.T).T
