@@ -44,15 +44,19 @@ def read_number(value: Any, origin: str) -> float:
     return number
 
 
+def _closed_up(name: str) -> str:
+    return "".join(name.split()) if "[" in name else name
+
+
 def set_parameters(problem: Problem, values: Mapping[str, Any] | None) -> Problem:
     """The problem with `values` set and checked."""
     if not values:
         return problem
-    given = {name: read_number(value, f"--set {name}") for name, value in values.items()}
+    given = {_closed_up(name): read_number(value, f"--set {name}") for name, value in values.items()}
     # A size comes first, since it decides which entries there are.
     problem = problem.with_values({name: value for name, value in given.items() if name in problem.shaped_by})
     entries = [name for name in (*problem.own_parameters, *problem.data) if family_of(name) in given and "[" in name]
-    whole = {name: given[family_of(name)] for name in entries}
+    whole = {problem.parameter_called(name): given[family_of(name)] for name in entries}
     families = set(map(family_of, entries)) - problem.parameters.keys()
     numbers = {problem.parameter_called(name): value for name, value in given.items() if name not in families}
     if "T" in given and "period" in given and "T" not in numbers and "T" not in families:

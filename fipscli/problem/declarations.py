@@ -68,8 +68,10 @@ class Declarations:
         called = [pattern_of(key) for kind in _CALLED for key, _ in written[kind]]
         others = (entries for kind, entries in written.items() if kind not in ("indexes", *_CALLED))
         names = [pattern_of(key) for entries in (*others, in_phases) for key, _ in entries]
-        plain = ([each.family for each in group if not each.has_subscripts] for group in (names, called))
-        scope = Scope(*plain, (key.text for key in self.phases))
+        own, tables = ([each.family for each in group if not each.has_subscripts] for group in (names, called))
+        scope = Scope(own, tables, (key.text for key in self.phases))
+        scope.maps = {key.text for key, node in written["tables"] if _field(node, "z")}
+        scope.filters = {key.text for key, _ in written["filters"]}
         scope.indexes = {canonical(key.text) for key, _ in written["indexes"]}
         scope.families = {each.family: False for each in names if each.has_subscripts}
         called += [pattern_of(key) for key, _ in functions]
@@ -89,7 +91,8 @@ class Declarations:
             entries = [entry for item in items for entry in item.entries or [(item, Node(item.place))]]
         for key, _ in entries:
             key.text = key.text.strip()
-            if "[" in key.text and not pattern_of(key).has_subscripts:
+            is_call = section != "definitions" and key.text.endswith(")")
+            if "[" in key.text and (is_call or section == "indexes" or not pattern_of(key).has_subscripts):
                 raise InputError(f"{quoted(key.text)} cannot be a name", key.place, _NAME_MEND)
         return entries
 
@@ -122,7 +125,7 @@ class Declarations:
 
 
 def _field(node: Node, name: str) -> Node | None:
-    return next((value for key, value in node.entries or () if fold(key.text) == name), None)
+    return next((value for key, value in node.entries or () if fold(key.text) == name and not value.is_empty), None)
 
 
 def _function(key: Node, body: Node) -> tuple[Node, Node]:
@@ -140,10 +143,10 @@ def _columns(key: Node, table: Node) -> Iterator[tuple[Node, Node]]:
     if (columns := _field(table, "columns")) is None:
         yield key, table
         return
-    if columns.is_empty or _field(table, "y"):
+    if _field(table, "y") or _field(table, "z"):
         mend = "Write columns: [price, load], or {price: Price (EUR)} where a heading is no name."
-        raise InputError(f"the table {quoted(key.text)} needs either y or columns", columns.place, mend)
-    shared = [entry for entry in table.entries or () if entry[1] is not columns]
+        raise InputError(f"the table {quoted(key.text)} has columns, and so cannot have y or z", columns.place, mend)
+    shared = [entry for entry in table.entries or () if fold(entry[0].text) not in ("columns", "y")]
     subscripts = "".join(key.text.partition("[")[1:])
     for name, column in columns.entries or [(item, item) for item in columns.items or [columns]]:
         if not re.fullmatch(NAME, text := name.as_text("each of the columns")):

@@ -18,7 +18,9 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _SYNONYMS = {"maximise": "maximize", "minimum": "min", "maximum": "max", "units": "unit"}
 _MEANT = {"minimize": "cost", "minimise": "cost", "objective": "cost", "lower": "min", "upper": "max", "t": "period"}
 _UNBOUND: Mapping[str, float | str] = MappingProxyType({})
-_SUBSCRIPTS = re.compile(r"(?<=\w)\[(?:[^][\n]|\[(?:[^][\n]|\[[^][\n]*\])*\])*\](?:\([\w, ]*\)(?=:))?")
+_INSIDE = r"""[^][\n"'#]"""
+# Subscripts, up to three deep, or the arguments in the key of a function.
+_SUBSCRIPTS = re.compile(rf"(?<=\w)\[(?:{_INSIDE}|\[(?:{_INSIDE}|\[{_INSIDE}*\])*\])*\]|(?<=[\w\]])\([\w, ]*\)(?=:\s)")
 _HIDE, _SHOW = str.maketrans("[],", "\ue000\ue001\ue002"), str.maketrans("\ue000\ue001\ue002", "[],")
 
 

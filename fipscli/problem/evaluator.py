@@ -7,6 +7,7 @@ import numpy as np
 
 from fipscli.problem.expression import AGGREGATES, FUNCTIONS, Expr, Formula, dependencies_first
 from fipscli.problem.problem import Problem
+from fipscli.problem.table import Map
 
 _ARITHMETIC = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 
@@ -42,7 +43,8 @@ class Evaluator:
             return self._aggregate(expr)
         args = list(map(self, expr.args))
         if expr.op == "table":
-            return self._problem.tables[expr.name](args[0], int(expr.value))
+            table = self._problem.tables[expr.name]  # a map is left only in a problem as it was written
+            return table.at(*args) if isinstance(table, Map) else table(args[0], int(expr.value))
         if expr.op not in ("sum", "product"):
             return FUNCTIONS[expr.op][1](*args)
         total = -args[0] if expr.name[0] == "-" else args[0]

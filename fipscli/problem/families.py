@@ -7,15 +7,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fipscli.problem.data.files import Files
 from fipscli.problem.data.grid import read_grid
 from fipscli.problem.document import Entries, Node
 from fipscli.problem.errors import Faults, InputError, quoted
 from fipscli.problem.expression import Expr
 from fipscli.problem.parser import Scope, canonical, parse_template
+from fipscli.problem.picker import Picker, Places
 from fipscli.problem.templates import Bindings, Key, Templates, entry_name, free_indexes, spelt
 from fipscli.problem.text import fold
 from fipscli.problem.tokens import NAME
@@ -46,10 +48,11 @@ class Families:
     def __init__(
         self, scope: Scope, constants: Entries, folder: Path, overrides: Mapping[str, float], faults: Faults
     ) -> None:
-        self._scope, self._folder, self._overrides, self._faults = scope, folder, overrides, faults
+        self._scope, self._files, self._overrides, self._faults = scope, Files(folder), overrides, faults
         self._constants, self._members = _by_family(constants), dict[str, dict[str, Node]]()
         self._expanded: dict[tuple[Node, ...], Entries] = {}
-        self._count = 0
+        self._count = self._variables = 0
+        self._measured: set[int] = set()  # the ids of templates whose whole family has been counted
         self.templates = Templates(scope, self._formula_of, overrides)
 
     def read_indexes(self, entries: Entries) -> None:
@@ -64,22 +67,23 @@ class Families:
             if canonical(key.text) not in lists:
                 self.templates.ranges[canonical(key.text)] = self._range(key.text, node)
 
-    def _range(self, name: str, node: Node) -> list[Key]:
+    def _range(self, name: str, node: Node) -> tuple[Key, ...]:
         ends = [Node(node.place, text) for text in node.text.split("..")]
         if len(ends) != 2:
             mend = f"Write {name}: 1..n, or a list such as [winter, summer]."
             raise InputError(f"the index {quoted(name)} has no range", node.place, mend)
-        first, last = (self._subscript(parse_template(end, self._scope), end, {}) for end in ends)
+        first, last = (self.templates.subscript(self.template(end, self._scope), end, {}) for end in ends)
         if isinstance(first, str) or isinstance(last, str):
             raise InputError("a range runs between numbers", node.place, "Write labels as a list.")
-        _check_count(last - first + 1, MOST_ENTRIES, node)
-        return [float(key) for key in range(int(first), int(last) + 1)]
+        _check_count(last - first + 1 + sum(map(len, self.templates.ranges.values())), MOST_ENTRIES, node)
+        return tuple(map(float, range(int(first), int(last) + 1)))
 
-    def _subscript(self, template: Expr, node: Node, bound: Bindings) -> Key:
-        if template.op == "bound" and template.name in bound:
-            return bound[template.name]  # type: ignore[no-any-return]
-        self.templates.measure(template, node, 0)
-        return self.templates.key(self.templates.filled(template, node, bound), node)
+    def template(self, node: Node, scope: Scope) -> Expr:
+        """That of a formula, counted towards the limits unless its family has been."""
+        template = parse_template(node, scope)
+        if not (node.bindings and id(template) in self._measured):
+            self.templates.measure(template, node, 1)
+        return template
 
     def _formula_of(self, name: str) -> Node | None:
         family = name.partition("[")[0]
@@ -96,7 +100,7 @@ class Families:
         found: Entries = []
         for own in _by_family(written).values():
             keys = tuple(key for key, _ in own)
-            if not pattern_of(keys[0]).has_subscripts:
+            if not all(pattern_of(key).has_subscripts for key in keys):
                 found += own
                 continue
             if keys not in self._expanded:
@@ -110,17 +114,20 @@ class Families:
         heads = [(self._head(key), key, value) for key, value in written]
         for head, key, value in sorted(heads, key=lambda each: -len(free_indexes(each[0]))):
             indexes = free_indexes(head)
-            count = self._cases(indexes, key, MOST_VARIABLES if kind == "variables" else MOST_ENTRIES)
-            if kind != "tables":
+            count = self._cases(indexes, key)
+            self._variables += count * (kind == "variables")
+            _check_count(self._variables, MOST_VARIABLES, key)
+            self.templates.measure(head, key, count * any(arg.args for arg in head.args))
+            if kind not in ("tables", "filters"):  # whose fields are columns, or know of s and w
                 value = self._with_grid(value, indexes)
                 self._measure(value, count)
             for bound, places in self._bindings(indexes):
-                name = entry_name(head.name, [self._subscript(arg, key, bound) for arg in head.args])
+                name = entry_name(head.name, [self.templates.subscript(arg, key, bound) for arg in head.args])
                 if name in chosen and chosen[name][0] == len(indexes):
                     ties[name] = chosen[name][1], key
                 else:
                     ties.pop(name, None)
-                    chosen[name] = len(indexes), key, self._picked(value, bound, places, kind)
+                    chosen[name] = len(indexes), key, Picker(self.templates.ranges, name, bound, kind).of(value, places)
         for name, (first, second) in ties.items():
             message = f"{name} is given both here and on line {first.place.line}, and neither key is more specific"
             raise InputError(message, second.place, "Give it a key of its own, or use ranges that do not overlap.")
@@ -131,16 +138,13 @@ class Families:
         return parse_template(Node(key.place, key.text[: key.text.rindex("]") + 1], key.style), self._scope, True)
 
     def _cases(self, indexes: Sequence[str], node: Node, most: int = MOST_ENTRIES) -> int:
-        if unknown := [index for index in indexes if index not in self.templates.ranges]:
-            message = f"the range of {quoted(unknown[0])} is needed before it is known"
-            raise InputError(message, node.place, "List that index first.")
-        count = math.prod(len(self.templates.ranges[index]) for index in indexes)
+        count = math.prod(len(self.templates.range(index, node)) for index in indexes)
         self._count += count
         _check_count(count, most, node)
         _check_count(self._count, MOST_ENTRIES, node)
         return count
 
-    def _bindings(self, indexes: Sequence[str]) -> Iterator[tuple[Bindings, list[tuple[str, int]]]]:
+    def _bindings(self, indexes: Sequence[str]) -> Iterator[tuple[Bindings, Places]]:
         """Each case, and the position of each index in its range."""
         ranges = [self.templates.ranges[index] for index in indexes]
         places = product(*([(index, place) for place in range(len(self.templates.ranges[index]))] for index in indexes))
@@ -149,57 +153,31 @@ class Families:
 
     def _measure(self, node: Node, count: int) -> None:
         for part in (value for _, value in node.entries) if node.entries else (node,):
-            if part.is_text and re.search(r"[\[(]", part.text):
+            if part.is_text and not part.is_empty:
                 try:
                     template = parse_template(part, self._scope)
                 except InputError:
                     continue  # a label, or a fault that is reported where it is read
                 self.templates.measure(template, part, count)
-
-    def _picked(self, node: Node, bound: Bindings, places: list[tuple[str, int]], kind: str) -> Node:
-        """The part of a list or of a mapping by label that is this entry's."""
-        if node.is_text:
-            text = node.text
-            for index, key in bound.items() if "{" in text else ():
-                text = text.replace(f"{{{index}}}", spelt(key))
-            return Node(node.place, text, node.style, bindings=bound, arguments=node.arguments)
-        if node.items is not None and (not places or kind in ("guess", "kept")):
-            return replace(node, items=[self._picked(item, bound, [], kind) for item in node.items])
-        index, place = places[0] if places else ("", 0)
-        keys = self.templates.ranges.get(index, ())
-        if node.items is not None:
-            if len(node.items) != len(keys):
-                message = f"this list has {len(node.items)} values, but the index {quoted(index)} has {len(keys)}"
-                raise InputError(message, node.place, "Give one for each, in a list within a list for a second index.")
-            return self._picked(node.items[place], bound, places[1:], kind)
-        by_label = {canonical(key.text.strip()): value for key, value in node.entries or ()}
-        if keys and any(spelt(key) in by_label for key in keys):
-            if odd := sorted(by_label.keys() ^ set(map(spelt, keys))):
-                fault = "is not one of its values" if odd[0] in by_label else "is missing"
-                raise InputError(f"this mapping goes by the index {quoted(index)}, but {odd[0]} {fault}", node.place)
-            return self._picked(by_label[spelt(keys[place])], bound, places[1:], kind)
-        fields = []
-        for key, value in node.entries or ():
-            is_kept = (kind == "tables" or fold(key.text) == "values") and not (value.items and value.items[0].items)
-            is_kept |= kind == "tables" and fold(key.text) in ("z", "columns")
-            fields.append((key, self._picked(value, bound, [] if is_kept else places, "kept" if is_kept else kind)))
-        return replace(node, entries=fields)
+                self._measured.add(id(template))
 
     def _with_grid(self, node: Node, indexes: Sequence[str]) -> Node:
         """`file: A.csv` as the lists that it stands for."""
-        file = next((value for key, value in node.entries or () if fold(key.text) == "file"), None)
-        if file is None:
+        fields = {fold(key.text): value for key, value in node.entries or ()}
+        if (file := fields.get("file")) is None:
             return node
-        grid = read_grid(self._folder / file.as_text("file").replace("\\", "/"), file.place)
-        shape = tuple(len(self.templates.ranges[index]) for index in indexes)
-        if grid.shape != shape and not (len(shape) == 1 and grid.shape in ((1, *shape), (*shape, 1))):
-            sizes = " by ".join(map(str, shape or (1,)))
-            message = f"{file.text} has {len(grid)} rows of {grid.shape[1]} numbers, but the indexes need {sizes}"
-            raise InputError(message, file.place, "A file has a row for each value of the first index.")
-        rows = [Node(file.place, items=[Node(file.place, repr(value)) for value in row]) for row in grid.tolist()]
-        lists = Node(file.place, items=rows if len(shape) == 2 else [cell for row in rows for cell in row.items or ()])
-        others = [entry for entry in node.entries or () if entry[1] is not file]
-        return replace(node, entries=[(Node(file.place, "value"), lists), *others])
+        if len(indexes) not in (1, 2):
+            raise InputError(f"a file gives values for one index or two, not for {len(indexes)}", file.place)
+        sheet = fields["sheet"].as_text("sheet") if "sheet" in fields else None
+        keys = [list(map(spelt, self.templates.ranges[index])) for index in indexes]
+        grid = read_grid(self._files.rows(file, sheet), keys, file.place)
+
+        def as_node(values: Any) -> Node:
+            is_list = isinstance(values, list)
+            return Node(file.place, items=list(map(as_node, values))) if is_list else Node(file.place, repr(values))
+
+        others = [entry for entry in node.entries or () if fold(entry[0].text) not in ("file", "sheet")]
+        return replace(node, entries=[(Node(file.place, "value"), as_node(grid.tolist())), *others])
 
     def cases(self, node: Node, templates: list[Expr]) -> Iterator[Node]:
         """A constraint or an equation, for each value of the indexes that no sum in it runs over."""

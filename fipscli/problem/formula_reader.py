@@ -6,7 +6,7 @@ from fipscli.problem.document import Entries, Node, read_entries, read_fields
 from fipscli.problem.errors import Faults, InputError, quoted, suggest
 from fipscli.problem.expression import Expr, Formula, difference, number
 from fipscli.problem.families import Families
-from fipscli.problem.parser import Scope, canonical, parse_comparisons, parse_expression, parse_template
+from fipscli.problem.parser import Scope, canonical, parse_comparisons, parse_expression
 from fipscli.problem.problem import Constraint, Parameter
 from fipscli.problem.templates import spelt
 
@@ -26,10 +26,7 @@ class FormulaReader:
     def expression(self, node: Node) -> Expr:
         if not self.scope.has_templates:
             return parse_expression(node, self.scope)
-        template, templates = parse_template(node, self.scope), self.families.templates
-        if not node.bindings:  # a family is measured as a whole
-            templates.measure(template, node, 1)
-        return templates.expanded(template, node)
+        return self.families.templates.expanded(self.families.template(node, self.scope), node)
 
     def entries(self, node: Node | None, what: str) -> Entries:
         return self.families.entries(read_entries(node, quoted(what), self.faults), what)

@@ -227,7 +227,7 @@ class _Parser:
         if family not in families:
             mend = f"Declare it with an index, as in {family}[i]." if family in self._scope.names else ""
             self._fail(f"{quoted(family)} has no entries", token, mend or suggest(family, families, "families"))
-        subscripts = []
+        subscripts: list[Expr] = []
         with self._nested():
             while self._take("," if subscripts else "["):
                 subscripts.append(self._subscript())
@@ -266,7 +266,8 @@ class _Parser:
 
     def _name(self, token: Token) -> Expr:
         word = canonical(token.text)
-        if word in self._node.arguments or word in self._scope.indexes:
+        is_frequency = "(" in self._scope.names.get(word, "")  # the s or w of a filter, which hides an index
+        if word in self._node.arguments or (word in self._scope.indexes and not is_frequency):
             return Expr("bound", name=word, value=token.start)
         if word in self._scope.families and self._scope.names.get(word) in (None, "period"):
             self._fail(f"{quoted(word)} needs subscripts", token, f"Write {word}[i], or sum({word}[i], i).")

@@ -1,6 +1,6 @@
-"""A column of data as a function, with its derivatives."""
+"""A column of data as a function, with its derivatives, and a grid of data as a function of two arguments."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -126,3 +126,33 @@ class Table:
             return (self._slopes - before)[row] * bump / (4 * width)
         before = np.append(y[0] if self.period is None else y[-2], y[:-1])
         return -side * (y - before)[row] * bump / (2 * width**2)
+
+
+@dataclass(frozen=True, eq=False)
+class Map(Table):
+    """A table of two arguments, `x` and `y`. `z` has shape (x.size, y.size)."""
+
+    z: Array = field(kw_only=True)
+
+    def __call__(self, at: Any, derivative: int = 0, rounding: float = 0.0) -> Any:
+        """With one argument it is a curve for each y, along the last axis."""
+        return np.stack([self._along(self.x, column)(at, derivative, rounding) for column in self.z.T], axis=-1)
+
+    def at(self, first: Any, second: Any) -> Any:
+        return sum(of_x(first) * of_y(second) for _, of_x, of_y in self.terms)
+
+    @property
+    def is_by_columns(self) -> bool:
+        """Whether there is a term for each y. Otherwise there are fewer x, and one for each of those."""
+        return self.y.size <= self.x.size
+
+    @cached_property
+    def terms(self) -> list[tuple[float, Table, Table]]:
+        """The map is the sum of these products of a table of x and one of y. Each comes after its own y, or x."""
+        units = np.eye(min(self.z.shape))
+        rows, left, right = (self.y, self.z.T, units) if self.is_by_columns else (self.x, units, self.z)
+        triples = zip(rows.tolist(), left, right, strict=True)
+        return [(row, self._along(self.x, a), self._along(self.y, b)) for row, a, b in triples]
+
+    def _along(self, axis: Array, values: Array) -> Table:
+        return Table(axis, values, self.interpolation, None)

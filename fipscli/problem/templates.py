@@ -6,13 +6,14 @@ the text. What follows from indexes and numbers alone is worked out here.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import numpy as np
 
 from fipscli.problem.document import DEPTH_LIMIT, Node
-from fipscli.problem.errors import InputError, quoted
+from fipscli.problem.errors import InputError, Place, quoted
 from fipscli.problem.expression import FUNCTIONS, Expr, named, number, total
 from fipscli.problem.parser import Scope, parse_template
 
@@ -35,7 +36,7 @@ def entry_name(family: str, keys: Sequence[Key]) -> str:
 
 
 def spelt(key: Key) -> str:
-    return key if isinstance(key, str) else str(int(key))
+    return key if isinstance(key, str) else f"{key + 0:.15g}"
 
 
 def free_indexes(template: Expr) -> list[str]:
@@ -56,10 +57,19 @@ class Templates:
         self.known: dict[str, float] = {}
         self.is_declared = False  # whether the scope has all entries yet
         self._chain, self._parts = list[str](), 0
+        self._varying: set[str] = set()  # names that were found to be no constants
         self._sizes: dict[tuple[str, tuple[Size, ...]], Size] = {}
 
     def expanded(self, template: Expr, node: Node) -> Expr:
-        return self._as_expr(self.filled(template, node, node.bindings), node)
+        with _within_the_stack(node):
+            return self._as_expr(self.filled(template, node, node.bindings), node)
+
+    def subscript(self, template: Expr, node: Node, bound: Bindings) -> Key:
+        """Of a key, or the end of a range."""
+        if template.op == "bound" and template.name in bound:
+            return bound[template.name]
+        with _within_the_stack(node):
+            return self.key(self.filled(template, node, bound), node, bound)
 
     def filled(self, part: Expr, node: Node, bound: Bindings) -> Value:
         op = part.op
@@ -71,26 +81,33 @@ class Templates:
             if part.name not in bound:
                 mend = f"Put it in the key, as in x[{part.name}], or add over it with sum(..., {part.name})."
                 self._fail(f"the index {quoted(part.name)} has no value here", part, node, mend)
-            return bound[part.name]  # type: ignore[no-any-return]
+            return bound[part.name]
         if op == "entry":
             name = self._entry(part, node, bound, self._scope.names)
             return self.data[name] if name in self.data else named(name)
         if op == "label":
             return part.name
         if op == "over":
-            terms = (self.filled(part.args[0], node, {**bound, part.name: key}) for key in self.ranges[part.name])
-            return self._operation(Expr("sum", name="+" * len(self.ranges[part.name])), list(terms), node)
+            terms = [self.filled(part.args[0], node, {**bound, part.name: key}) for key in self.range(part.name, node)]
+            return self._operation(Expr("sum", name="+" * len(terms)), terms, node)
         if op == "call":
             return self._call(part, node, bound)
         if op == "where" and free_indexes(part.args[0]):
             condition = self.filled(part.args[0], node, bound)
             if (truth := self.attempt(self.constant, condition)) is not None:
                 return self.filled(part.args[1 if truth else 2], node, bound)
+            return self._operation(part, [condition, *(self.filled(arg, node, bound) for arg in part.args[1:])], node)
         return self._operation(part, [self.filled(arg, node, bound) for arg in part.args], node)
+
+    def range(self, index: str, node: Node) -> Sequence[Key]:
+        if index not in self.ranges:
+            message = f"the range of {quoted(index)} is needed before it is known"
+            raise InputError(message, node.place, "List that index first.")
+        return self.ranges[index]
 
     def _operation(self, part: Expr, args: list[Value], node: Node) -> Value:
         op = part.op
-        if op in ("==", "!=") and all(isinstance(arg, str) for arg in args):
+        if op in ("==", "!=") and {type(arg) for arg in args} in ({str}, {str, float}):
             return float((args[0] == args[1]) == (op == "=="))
         is_plain = all(type(arg) is float for arg in args) and (op in FUNCTIONS or op in ("sum", "product"))
         if is_plain and math.isfinite(value := float(_applied(part, args))):
@@ -117,20 +134,25 @@ class Templates:
         return self.filled(parse_template(body, scope), body, own)
 
     def _entry(self, part: Expr, node: Node, bound: Bindings, declared: Mapping[str, Any]) -> str:
-        name = entry_name(part.name, [self.key(self.filled(arg, node, bound), node) for arg in part.args])
+        name = entry_name(part.name, [self.key(self.filled(arg, node, bound), node, bound) for arg in part.args])
         if self.is_declared and name not in declared and name not in self.data:
-            case = ", ".join(f"{index} = {spelt(key)}" for index, key in bound.items() if index in self.ranges)
+            case = self._case(bound)
             mend = f"Give {name} under 'definitions', give this case a key of its own, or leave it out with where()."
             self._fail(f"there is no entry {name}" + f", which is needed for {case}" * bool(case), part, node, mend)
         return name
 
-    def key(self, value: Value, node: Node) -> Key:
+    def _case(self, bound: Bindings) -> str:
+        own = {index: key for index, key in bound.items() if index in self.ranges and not isinstance(key, Expr)}
+        return ", ".join(f"{index} = {spelt(key)}" for index, key in own.items())
+
+    def key(self, value: Value, node: Node, bound: Bindings) -> Key:
         """A subscript, or the end of a range."""
         found = value if isinstance(value, (str, float)) else self.attempt(self.constant, value)
         if found is None:
             raise InputError("a subscript or a range may hold only indexes, labels and constants", node.place)
         if not (isinstance(found, str) or found.is_integer()):
-            raise InputError(f"a subscript or the end of a range must be a whole number, not {found:g}", node.place)
+            message = f"a subscript or the end of a range must be a whole number, not {found:.15g}"
+            raise InputError(message + (f", as it is for {case}" if (case := self._case(bound)) else ""), node.place)
         return found
 
     def attempt(self, evaluate: Callable[..., Any], *args: Any) -> Any:
@@ -154,15 +176,18 @@ class Templates:
 
     def value_of(self, name: str) -> float:
         if name in self._overrides:
-            self.known[name] = self._overrides[name]
+            self.known[name] = float(self._overrides[name])
         elif name not in self.known:
             node = self._formula_of(name)
-            if node is None or name in self._chain or len(self._chain) > _LONGEST_CHAIN:
+            if node is None or name in self._varying or name in self._chain or len(self._chain) > _LONGEST_CHAIN:
                 raise NotConstant
             self._chain.append(name)
             try:
                 self.measure(template := parse_template(node, self._scope), node, 0)
                 self.known[name] = self.constant(self.filled(template, node, node.bindings))
+            except NotConstant:
+                self._varying.add(name)  # or a chain of conditions would be tried again at each link
+                raise
             finally:
                 self._chain.pop()
         return self.known[name]
@@ -187,10 +212,13 @@ class Templates:
 
     def measure(self, template: Expr, node: Node, copies: int) -> None:
         """Refuses what would expand beyond the limits, without expanding it."""
-        parts = self._size(template, node, {}, (), 0)[0]
+        parts = 1
+        if template.args:
+            with _within_the_stack(node):
+                parts = self._size(template, node, {}, (), 0)[0]
         self._parts += parts * copies
         if max(self._parts, parts) > MOST_PARTS:
-            raise _too_large(node)
+            raise too_large(node.place)
 
     def _size(self, part: Expr, node: Node, given: Mapping[str, Size], calls: tuple[str, ...], level: int) -> Size:
         if not part.args:
@@ -198,7 +226,7 @@ class Templates:
         sizes = [self._size(arg, node, given, calls, level + 1) for arg in part.args] if level < _DEEPEST else [(1, 1)]
         parts, depth = 1 + sum(size for size, _ in sizes), 1 + max(depth for _, depth in sizes)
         if part.op == "over":
-            parts *= len(self.ranges.get(part.name, ()))
+            parts *= len(self.range(part.name, node))
         elif part.op == "call" and (name := part.args[0].name) in self._scope.functions and level < _DEEPEST:
             if name in calls:
                 circle = " -> ".join((*calls[calls.index(name) :], name))
@@ -211,10 +239,9 @@ class Templates:
                 self._sizes[case] = max(size for size, _ in found), 1 + max(depth for _, depth in found)
             parts, depth = parts + self._sizes[case][0], max(depth, self._sizes[case][1])
         if level + depth > _DEEPEST:
-            message = f"with its functions filled in, the expression is over the nesting limit of {_DEEPEST} levels"
-            raise InputError(message, node.place, "Name its parts under 'definitions', without arguments.")
+            raise _too_deep(node.place)
         if parts > MOST_PARTS:
-            raise _too_large(node)
+            raise too_large(node.place)
         return parts, depth
 
     @staticmethod
@@ -229,9 +256,23 @@ class Templates:
         raise InputError(message, node.place_of(int(part.value)), mend)
 
 
-def _too_large(node: Node) -> InputError:
+@contextmanager
+def _within_the_stack(node: Node) -> Iterator[None]:
+    """Formulas that are each within the nesting limit may still be too deep where one needs the next."""
+    try:
+        yield
+    except RecursionError:
+        raise _too_deep(node.place) from None
+
+
+def _too_deep(place: Place) -> InputError:
+    message = f"written out, the expression is over the nesting limit of {_DEEPEST} levels"
+    return InputError(message, place, "Name its parts under 'definitions', without arguments.")
+
+
+def too_large(place: Place) -> InputError:
     message = f"written out, the problem is over the limit of {MOST_PARTS:,} numbers, names and operations"
-    return InputError(message, node.place, "Use shorter ranges, or name a sum or a call that is used many times.")
+    return InputError(message, place, "Use shorter ranges, or name a sum or a call that is used many times.")
 
 
 def _applied(part: Expr, args: list[Any]) -> Any:

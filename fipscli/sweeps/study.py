@@ -181,7 +181,9 @@ def _header(job: Job, points: Points) -> dict[str, str]:
     """Everything that decides the table. The time limit is left out, so that a resumed run may raise it."""
     problem, settings = job.problem, asdict(job.settings)
     tables, values = hashlib.sha256(), hashlib.sha256(json.dumps([points.names, points.shape]).encode())
-    tables.update(json.dumps(problem.data).encode() * bool(problem.data))
+    # A family may come from a file. The z of a map is in its helpers' y.
+    entries = {name: p.value.text for name, p in problem.parameters.items() if p.value and "[" in name}
+    tables.update(json.dumps([entries, problem.data]).encode() * bool(entries or problem.data))
     for table in problem.tables.values():
         tables.update(table.x.astype("<f8").tobytes() + table.y.astype("<f8").tobytes())
     for axis in points.axes:

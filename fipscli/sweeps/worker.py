@@ -1,4 +1,4 @@
-"""Turns chains into records, in whichever process it finds itself. The model is compiled once."""
+"""Turns chains into records, in whichever process it finds itself. The model is compiled once for each size."""
 
 import json
 from collections.abc import Callable, Iterator
@@ -10,6 +10,7 @@ from fipscli.model.model import Model
 from fipscli.output.results import result_files
 from fipscli.pipeline import numerics, report_on
 from fipscli.problem.errors import InputError
+from fipscli.problem.problem import Problem
 from fipscli.sweeps.continuation import Continuation, Found
 from fipscli.sweeps.job import Chain, Job, Record
 from fipscli.sweeps.points import GRID
@@ -22,16 +23,27 @@ _SAMPLED = (
 class Worker:
     def __init__(self, job: Job, log: Callable[[str], None] | None = None) -> None:
         self._job, self._log = job, log
-        self._shape: dict[str, float] = {}
-        self._compile()
+        self._compile(job.problem, {})
 
-    def _compile(self) -> None:
-        """The model depends only on which parameters have values, and on those that shape the problem."""
+    def _compile(self, problem: Problem, shape: dict[str, float]) -> None:
+        """The model depends only on which parameters have values, and on the `shape` that `problem` was read with."""
         job = self._job
-        fixed = {target: job.problem.shaped_by.get(target, 1.0) for target in job.targets if target != GRID}
-        self._problem = job.problem.with_values(self._shape)
-        problem = self._problem.with_values(fixed | self._shape)
-        self._model = Model(problem, may_choose=job.settings.may_use_arcs and GRID not in job.targets)
+        fixed = {target: problem.shaped_by.get(target, 1.0) for target in job.targets if target != GRID}
+        may_choose = job.settings.may_use_arcs and GRID not in job.targets
+        self._model = Model(problem.with_values(fixed), may_choose=may_choose)
+        self._problem, self._shape = problem, shape
+
+    def _reshape(self, values: tuple[float, ...]) -> None:
+        """Reads the problem again if this point changes its shape. At another size, other targets may shape it too."""
+        point = dict(zip(self._job.targets, values, strict=True))
+        if self._shape and self._shape.items() <= point.items():
+            return
+        problem, shape = self._job.problem, dict[str, float]()
+        while more := {name: point[name] for name in point if name in problem.shaped_by and name not in shape}:
+            shape |= more
+            problem = self._job.problem.with_values(shape)
+        if shape:
+            self._compile(problem, shape)
 
     @property
     def is_quadratic(self) -> bool:
@@ -45,16 +57,18 @@ class Worker:
 
     def _records(self, chain: Chain) -> Iterator[Record]:
         job, is_doubted = self._job, False
-        shape = {name: v for name, v in zip(job.targets, chain.values[0], strict=True) if name in job.problem.shaped_by}
-        if shape != self._shape:
-            before, self._shape = self._shape, shape
-            try:
-                self._compile()
-            except InputError as error:
-                self._shape, wanted = before, zip(chain.indices, chain.values, strict=True)
-                cause = error.faults[0].message
-                yield from (failure(job, i, values, "invalid", cause) for i, values in wanted if i in chain.wanted)
-                return
+        try:
+            self._reshape(chain.values[0])
+            refusal = ""
+        except InputError as error:
+            refusal = error.faults[0].message
+        last = dict(zip(job.targets, chain.values[-1], strict=True))
+        if len(chain.indices) > 1 and (refusal or not self._shape.items() <= last.items()):
+            yield from self._one_by_one(chain)
+            return
+        if refusal:
+            yield failure(job, chain.indices[0], chain.values[0], "invalid", refusal)
+            return
         job = replace(job, problem=self._problem)
         for found in Continuation(job, self._model, chain, self._log).solve():
             index, values = chain.indices[found.position], chain.values[found.position]
@@ -66,6 +80,12 @@ class Worker:
                 is_doubted |= report.has_check_warnings
                 if index in chain.wanted:
                     yield _with_files(job, index, values, report)
+
+    def _one_by_one(self, chain: Chain) -> Iterator[Record]:
+        """Points that do not share a model are no neighbours, and cannot rescue each other."""
+        for index, values in zip(chain.indices, chain.values, strict=True):
+            if index in chain.wanted and not chain.is_rescue:
+                yield from self._records(Chain((index,), (values,), frozenset([index])))
 
     @staticmethod
     def _report(found: Found, is_checked: bool) -> Report:

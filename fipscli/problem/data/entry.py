@@ -8,9 +8,11 @@ import numpy as np
 
 from fipscli.arrays import Array
 from fipscli.problem.data.clock import Clock
+from fipscli.problem.data.files import Files
+from fipscli.problem.data.maps import read_map
 from fipscli.problem.data.numbers import find_sentinel, is_gap
 from fipscli.problem.data.origins import Origin, find_origins, origin_in_words, read_start
-from fipscli.problem.data.sheet import Sheet, read_series
+from fipscli.problem.data.sheet import Sheet
 from fipscli.problem.data.stamps import looks_like_timestamp
 from fipscli.problem.data.timeline import Timeline
 from fipscli.problem.data.times import read_times
@@ -19,7 +21,7 @@ from fipscli.problem.errors import Faults, InputError, Notice, Place, quoted, su
 from fipscli.problem.table import INTERPOLATIONS, Table
 
 TABLE_KEYS = (
-    *("file", "sheet", "x", "y", "missing", "start"),
+    *("file", "sheet", "x", "y", "z", "columns", "missing", "start"),
     *("period", "interpolation", "time_unit", "unit", "description"),
 )
 SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "day": 86400}
@@ -54,10 +56,15 @@ def read_tables(
     entries: dict[str, Node], folder: Path, constant: Constant, faults: Faults
 ) -> tuple[dict[str, Table], list[Notice]]:
     """Those that can be read. The faults of the others are added to `faults`."""
-    found, starts, tables = list[_Series](), dict[str, float](), {}
+    found, starts, tables = list[_Series](), dict[str, float](), dict[str, Table]()
+    files = Files(folder)
     for name, node in entries.items():
         with faults.collecting():
-            series = _read_series(name, node, folder, constant)
+            fields = _fields(name, node)
+            if "z" in fields:
+                tables[name] = read_map(name, node, fields, files, constant)
+                continue
+            series = _read_series(name, node, fields, files, constant)
             if start := series.fields.get("start"):
                 text = start.as_text("start")
                 starts[name] = read_start(text, series.line, start.place) if series.line else constant(start)
@@ -81,15 +88,19 @@ def _choice(fields: dict[str, Node], key: str, choices: tuple[str, ...]) -> str 
     return word
 
 
-def _read_series(name: str, node: Node, folder: Path, constant: Constant) -> _Series:
+def _fields(name: str, node: Node) -> dict[str, Node]:
     faults = Faults()
     fields = read_fields(node, TABLE_KEYS, f"the table {quoted(name)}", faults)
     faults.raise_any()
-    path = folder / fields["file"].as_text("file").replace("\\", "/") if "file" in fields else None
+    return fields
+
+
+def _read_series(name: str, node: Node, fields: dict[str, Node], files: Files, constant: Constant) -> _Series:
+    path = files.path(fields["file"]) if "file" in fields else None
     if "y" not in fields or not ("x" in fields or (path and path.suffix.lower() == ".epw")):
         raise InputError(f"the table {quoted(name)} needs x and y", node.place, "Give two lists, or a file's columns.")
     unit, missing = _choice(fields, "time_unit", tuple(SECONDS_IN)), _texts(fields, "missing")
-    sheet, names, y = _from_file(path, fields, missing) if path else _inline(fields, missing, constant)
+    sheet, names, y = _from_file(files, fields, missing) if path else _inline(fields, missing, constant)
     has_time = np.array([not any(map(is_gap, row)) for row in zip(*(sheet.columns[n] for n in names), strict=True)])
     is_kept = has_time & ~np.isnan(y)
     gaps = [line for line, kept in zip(sheet.lines, is_kept, strict=True) if not kept]
@@ -99,7 +110,7 @@ def _read_series(name: str, node: Node, folder: Path, constant: Constant) -> _Se
     sheet, y = sheet.only(is_kept), y[is_kept]
     first = sheet.columns[names[0]][0]
     is_dated = path or (looks_like_timestamp(first) and (":" in first or first.count("-") == 2))
-    if line := read_times(sheet, names, unit) if is_dated else None:
+    if line := (files.times if path else read_times)(sheet, names, unit) if is_dated else None:
         if unit is None:
             place = fields.get("x", node).place
             raise InputError("x holds timestamps, so the table needs a time_unit", place, "Add time_unit: h.")
@@ -122,9 +133,9 @@ def _texts(fields: dict[str, Node], key: str) -> list[str]:
     return [item.as_text(f"each item of {key}") for item in fields[key].items or [fields[key]]] if key in fields else []
 
 
-def _from_file(path: Path, fields: dict[str, Node], missing: list[str]) -> tuple[Sheet, list[str], Array]:
+def _from_file(files: Files, fields: dict[str, Node], missing: list[str]) -> tuple[Sheet, list[str], Array]:
     names, y = _texts(fields, "x") or list(_EPW_TIME), fields["y"].as_text("with a file, y names a column, and")
-    sheet = read_series(path, names, y, next(iter(_texts(fields, "sheet")), None), fields["file"].place)
+    sheet = files.series(fields["file"], next(iter(_texts(fields, "sheet")), None), names, y)
     return sheet, names, sheet.numbers(y, missing)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from fipscli.arrays import Array, Mask
 from fipscli.problem.data.header import Header, find_header, is_data, positions_of
 from fipscli.problem.data.numbers import decimal_mark, is_gap, is_number, read_numbers
-from fipscli.problem.data.rows import Row, open_rows
+from fipscli.problem.data.rows import Row, Rows, open_rows
 from fipscli.problem.errors import InputError, Place, Source, quoted
 
 _COMMENT = re.compile(r"#(?![A-Z][A-Z/0!?]+$)")  # not #N/A or #DIV/0!
@@ -53,15 +53,15 @@ class Sheet:
         return replace(self, columns=columns, lines=[self.lines[row] for row in rows])
 
 
-def read_series(path: Path, x: Sequence[str], y: str, sheet: str | None, asked_at: Place | None) -> Sheet:
+def read_series(file: Rows, x: Sequence[str], y: str) -> Sheet:
     """The columns `x` and `y`. A row is data if its first x is, and the table ends where only text follows."""
-    found, header, positions, rows = _open(path, list(dict.fromkeys((*x, y))), True, sheet, asked_at)
+    found, header, positions, rows = _open(file, list(dict.fromkeys((*x, y))), True)
     return _filled(found, header, positions, _body(found, rows, positions[x[0]], positions[y]))
 
 
 def read_cases(path: Path, known: Sequence[str]) -> Sheet:
     """All columns, of which the `known` ones hold values and the others labels. Rows that sum up are left out."""
-    found, header, positions, rows = _open(path, known, False)
+    found, header, positions, rows = _open(open_rows(path), known, False)
     values = [position for name, position in positions.items() if name in known]
 
     def is_case(row: list[str]) -> bool:
@@ -77,11 +77,8 @@ def read_cases(path: Path, known: Sequence[str]) -> Sheet:
     return found
 
 
-def _open(
-    path: Path, known: Sequence[str], all_needed: bool, sheet: str | None = None, asked_at: Place | None = None
-) -> tuple[Sheet, Header, dict[str, int], Iterator[Row]]:
+def _open(file: Rows, known: Sequence[str], all_needed: bool) -> tuple[Sheet, Header, dict[str, int], Iterator[Row]]:
     """An empty sheet, and the rows under its header."""
-    file = open_rows(path, sheet, asked_at)
     header = find_header(file, known, all_needed)
     positions = positions_of(header, known, all_needed, Place(file.source, header.line))
     headings = {name: header.cells[position] for name, position in positions.items() if header.cells}
