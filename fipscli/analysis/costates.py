@@ -7,7 +7,7 @@ nu >= 0. Then p' = -dH/dx and dH/du = 0. An averaged constraint adds its constan
 import numpy as np
 
 from fipscli.analysis import NotChecked
-from fipscli.analysis.linearisation import arguments_along
+from fipscli.analysis.linearisation import arguments_along, equation_rows
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, sum_into
 from fipscli.model.model import Model
@@ -67,8 +67,8 @@ def _smooth_values(solution: Solution) -> Array:
 
 def path_multipliers(model: Model) -> dict[str, int]:
     """The name of each one's column, and its row."""
-    rows = model.rows
-    own = (index for index in model.structure.constraint_rows if not (rows[index].link or rows[index].gives))
+    rows, constraints = model.rows, sorted(set(model.structure.constraint_rows).difference(equation_rows(model)))
+    own = (index for index in constraints if not (rows[index].link or rows[index].gives))
     return {f"multiplier_{number}": index for number, index in enumerate(own, 1)}
 
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fipscli.analysis.flow import CycleFlow
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
 from fipscli.mesh.arcs import NUDGE
 from fipscli.problem.problem import Phase, Problem
-from fipscli.search.starts.events import Flow
 
 _RUN_UP = 0.1  # of a phase; the rest of it is integrated with the other segments
 _TOLERANCE = 1e-10  # of the integrator, relative
@@ -42,6 +42,7 @@ def phase_saltations(trajectory: Trajectory) -> dict[float, Array]:
     flow, edges, count = _flow(trajectory), trajectory.solution.phase_edges, len(trajectory.problem.states)
     phases, sizes, found = trajectory.problem.phases, trajectory.sizes[:count], {}
     for index, phase in enumerate(phases):
+        flow.check_jump(index)
         fraction, time, following = (index + 1) / len(phases), edges[index + 1], (index + 1) % len(phases)
         before = trajectory.unclipped(np.array([fraction]))[:count, 0]
         steps = _STEP * np.diag(np.append(sizes, time - edges[index] + NUDGE * trajectory.period))
@@ -67,16 +68,5 @@ def is_timer(problem: Problem, phase: Phase) -> bool:
     return is_given and bool(problem.names.of("period")) and any(other.until for other in problem.phases)
 
 
-def _flow(trajectory: Trajectory) -> Flow:
-    solution, count = trajectory.solution, len(trajectory.problem.states)
-    edges, phases = solution.phase_edges, len(trajectory.problem.phases)
-
-    def controls(phase: int, time: float) -> Array:
-        if not trajectory.problem.controls:
-            return np.zeros(0)
-        fraction = (phase + (time - edges[phase]) / max(edges[phase + 1] - edges[phase], NUDGE * edges[-1])) / phases
-        inside = np.clip([fraction], phase / phases + NUDGE, (phase + 1) / phases - NUDGE)
-        return trajectory.unclipped(inside)[count:, 0]
-
-    scalars = solution.nlp.grid.free_values(solution.point.scalars)
-    return Flow(trajectory.problem, scalars, controls, trajectory.sizes[:count], trajectory.aggregate)
+def _flow(trajectory: Trajectory) -> CycleFlow:
+    return CycleFlow(trajectory, trajectory.sizes[: len(trajectory.problem.states)])

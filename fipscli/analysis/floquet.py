@@ -8,7 +8,8 @@ from scipy.linalg import expm
 from fipscli.analysis import NotChecked
 from fipscli.analysis.delay_floquet import leading_multipliers
 from fipscli.analysis.events import is_timer, phase_saltations
-from fipscli.analysis.linearisation import saltations, state_jacobians
+from fipscli.analysis.impacts import jump_law
+from fipscli.analysis.linearisation import check_solvable, saltations, state_jacobians
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, by_modulus
 from fipscli.fourier.interpolation import nodes
@@ -36,6 +37,7 @@ def floquet(trajectory: Trajectory) -> Floquet:
     own = len(trajectory.problem.written.states)  # a control under der() is left as it is, like any other
     if not own:
         raise NotChecked("the problem has no states")
+    check_solvable(trajectory)
     multipliers = by_modulus(_multipliers(trajectory, own))
     nearest = int(np.abs(multipliers - 1).argmin())
     trivial = nearest if _is_free_running(trajectory) and abs(multipliers[nearest] - 1) < _TRIVIAL else None
@@ -51,7 +53,8 @@ def _multipliers(trajectory: Trajectory, own: int) -> Array:
     nlp = trajectory.solution.nlp
     if trajectory.problem.memory == "filter":
         raise NotChecked("a filter is known only on the harmonics, which does not say how a disturbance grows")
-    if delays := [delay for delay in nlp.operators if delay.source < own or not nlp.model.structure.has_freedom]:
+    disturbed = {*range(own), *trajectory.problem.algebraic_indices}
+    if delays := [delay for delay in nlp.operators if delay.source in disturbed or not nlp.model.structure.has_freedom]:
         return leading_multipliers(trajectory, delays)
     kept = [*range(own), *[-1] * bool(trajectory.problem.phases)]
     monodromy = _monodromy(trajectory)[np.ix_(kept, kept)]
@@ -68,10 +71,13 @@ def _is_free_running(trajectory: Trajectory) -> bool:
     own = len(problem.written.states)
     is_dae = not model.structure.has_freedom
     ends = (formula for phase in problem.written.phases for formula in phase.formulas())
-    written = [formula.expr for formula in (*problem.written.dynamics, *ends)]
+    equations = (equation.formula for equation in problem.written.equations)
+    written = [formula.expr for formula in (*problem.written.dynamics, *equations, *ends)]
+    laws = [expr for index in range(len(problem.phases)) for expr in jump_law(problem, index)]
     ends_by_the_clock = not all(phase.until or is_timer(problem, phase) for phase in problem.phases)
-    is_forced = ends_by_the_clock or _uses_time(problem, written)
-    return bool(moves[:own].any() and (is_dae or not moves[own:].any())) and not is_forced
+    is_forced = ends_by_the_clock or _uses_time(problem.before_stretching or problem, written + laws)
+    controls_move = moves[own : own + len(problem.written.controls)].any()
+    return bool(moves[:own].any() and (is_dae or not controls_move)) and not is_forced
 
 
 def _uses_time(problem: Problem, exprs: list[Expr]) -> bool:

@@ -50,6 +50,7 @@ def schedule_of(solution: Solution, knots: Array) -> Schedule | None:
         return own.interval_of((middles + solution.leads.get(leaders.get(name, ""), 0)) % 1)
 
     targets = {link.target for link in problem.links if link.target != link.source}
+    targets |= {control.name for control in problem.controls if control.is_algebraic}
     controls = [index for index in model.own_controls if problem.variables[index].name not in targets]
     names = [spelling[index] for index in controls]
     values, sizes = solution.point.variables[controls], solution.nlp.scaling.unknowns[controls, None]

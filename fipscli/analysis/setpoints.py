@@ -74,7 +74,7 @@ def _signals(trajectory: Trajectory, terms: Sequence[Expr], times: Array) -> Arr
     """The controls, their lower bounds, their upper bounds, and the `terms`, one below the other."""
     problem, fractions = trajectory.problem, trajectory.solution.fractions(times)
     written = trajectory.as_written(fractions)
-    rows = [row for part in written for row in part[len(problem.written.states) :]]
+    rows = [row for part in written for row in part[len(problem.written.states) :][: len(problem.written.controls)]]
     if terms:
         evaluate = trajectory.evaluator(fractions, trajectory.variables(fractions))
         for name, values in zip(problem.shown, written[0], strict=True):

@@ -11,11 +11,13 @@ import numpy as np
 
 from fipscli.analysis import NotChecked
 from fipscli.analysis.integrators import advance_to, integrator
-from fipscli.analysis.linearisation import arguments_along, state_jacobians
+from fipscli.analysis.linearisation import arguments_along, check_solvable, equation_rows, state_jacobians
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
 from fipscli.fourier.interpolation import nodes
 from fipscli.mesh.arcs import NUDGE
+from fipscli.model.model import Model
+from fipscli.problem.equations import Newton, equation_exprs, one_by_one
 
 _FEWEST_SEGMENTS, _MOST_SEGMENTS = 8, 4000  # between these, enough that a disturbance grows by at most e in each
 _NODES_PER_SEGMENT = 8  # at most, on a Fourier grid
@@ -33,6 +35,7 @@ _EXPLODED = 0.1  # a miss of this share of a state may be the explosion itself, 
 
 def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
     """The largest miss at the middle or end of a segment, relative to the size of its state."""
+    check_solvable(trajectory)
     mesh, states = trajectory.point.mesh, len(trajectory.problem.states)
     sizes = trajectory.sizes[:states, None]
     probes = nodes(min(mesh.N, _MOST_PROBES, 1 + _PROBING_WORK // states**3)) + NUDGE
@@ -44,6 +47,7 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
     lengths, count, evaluations = np.diff(ends), ends.size - 1, 0
     budget = _MOST_EVALUATIONS * min(1, _CHEAP_SEGMENTS / count) + _SPARE_EVALUATIONS
     table = None if mesh.is_local else _Controls(trajectory, count)
+    algebraics = _Algebraics(trajectory)
 
     def reached(progress: float) -> Array:
         return np.clip(ends[:-1] + progress * lengths, ends[:-1] + NUDGE, ends[1:] - NUDGE)
@@ -54,7 +58,7 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
             raise NotChecked("the integration needs too many steps")
         controls = table(progress) if table else trajectory.variables(reached(progress))[states:]
         variables = np.concatenate([scaled.reshape(count, states).T * sizes, controls])
-        slopes = _rates(trajectory, reached(progress), variables)
+        slopes = _rates(trajectory, reached(progress), algebraics.solved(reached(progress), variables))
         if not np.isfinite(slopes).all():
             raise NotChecked("the dynamics are undefined just off the solution")
         return (slopes / sizes * lengths).T.ravel()
@@ -83,13 +87,45 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
 
 def _rates(trajectory: Trajectory, fractions: Array, variables: Array) -> Array:
     """T f, shape (states, M). An integrator would chatter on a jump, so there the sign is taken from the solution."""
-    model = trajectory.solution.nlp.model
-    if model.stairs or any(lift.sign is not None for lift in model.lifts):
+    if _has_jumps(model := trajectory.solution.nlp.model):
         return model.values(arguments_along(trajectory, fractions, variables))[1 : 1 + model.state_count]
     evaluate, slopes = trajectory.evaluator(fractions, variables), np.empty((model.state_count, fractions.size))
     for index, formula in enumerate(trajectory.problem.dynamics):
         slopes[index] = evaluate(formula.expr)
     return slopes * trajectory.period
+
+
+def _has_jumps(model: Model) -> bool:
+    return bool(model.stairs) or any(lift.sign is not None for lift in model.lifts)
+
+
+class _Algebraics:
+    """Solves the equations in every segment at once, from the solution's values. Jumps are treated as in `_rates`."""
+
+    def __init__(self, trajectory: Trajectory) -> None:
+        self._trajectory, self._own = trajectory, trajectory.problem.algebraic_indices
+        self._exprs, self._newton = equation_exprs(trajectory.problem), Newton(trajectory.sizes[self._own])
+
+    def solved(self, fractions: Array, variables: Array) -> Array:
+        trajectory, model = self._trajectory, self._trajectory.solution.nlp.model
+
+        def with_values(z: Array) -> Any:
+            changed = dict(zip(self._own, z, strict=True))
+            return [changed.get(index, row) for index, row in enumerate(variables)]
+
+        def as_written(z: Array) -> Array:
+            return np.array(list(map(trajectory.evaluator(fractions, with_values(z)), self._exprs)))
+
+        def as_modelled(z: Array) -> Array:
+            values = model.values(arguments_along(trajectory, fractions, np.array(with_values(z))))[1:]
+            rows, phases = equation_rows(model), range(len(trajectory.problem.phases) or 1)
+            own = np.array([[row for row in rows if model.rows[row].phase in (None, phase)] for phase in phases])
+            return np.take_along_axis(values, own[(fractions * len(phases)).astype(int)].T, axis=0)
+
+        if self._own:
+            residuals = one_by_one(as_modelled, 2) if _has_jumps(model) else as_written
+            variables[self._own] = self._newton.solve(residuals, variables[self._own])
+        return variables
 
 
 class _Controls:

@@ -4,26 +4,35 @@ from dataclasses import replace
 
 from fipscli.problem.document import Node
 from fipscli.problem.errors import quoted
-from fipscli.problem.expression import COMPARISONS, Expr, Formula, difference, number
+from fipscli.problem.expression import COMPARISONS, Expr, Formula, difference, named, number
 from fipscli.problem.formula_reader import FormulaReader
 from fipscli.problem.parser import canonical
 from fipscli.problem.problem import Parameter, Phase
 
-PHASE_KEYS = ("duration", "dynamics", "definitions", "constraints", "guess", "until", "jump", "description")
+PHASE_KEYS = (
+    *("duration", "dynamics", "equations", "definitions", "constraints"),
+    *("guess", "until", "jump", "description"),
+)
 
 
 def read_phase(
-    reader: FormulaReader, key: Node, fields: dict[str, Node], states: list[str], controls: list[str]
+    reader: FormulaReader, key: Node, fields: dict[str, Node], states: list[str], others: list[str]
 ) -> tuple[Phase, Parameter]:
-    """The phase, and the parameter that is its duration."""
+    """The phase, and the parameter that is its duration. `others` are the controls and the algebraics."""
     name, within = key.text, f"in the phase {key.text}"
     definitions = {
         reader.scope.names.get(canonical(k.text.strip()), k.text): reader.formula(n, f"the definition of {k.text}")
         for k, n in reader.entries(fields.get("definitions"), "definitions")
     }
     jumps = reader.by_name(fields.get("jump"), "jump", states, "state")
-    guesses = reader.by_name(fields.get("guess"), "guess", [*states, *controls], "variable")
+    guesses = reader.by_name(fields.get("guess"), "guess", [*states, *others], "variable")
     until, conditions = _event(reader, fields["until"], name) if "until" in fields else (None, ())
+    free = {state: f"free({state}, {name})" for state, node in jumps.items() if _is_free(reader, node)}
+
+    def jump(state: str, node: Node) -> Formula:
+        role = f"the jump of {state} after the phase {name}"
+        return Formula(named(free[state]), "free", role, node.place) if state in free else reader.formula(node, role)
+
     phase = Phase(
         name,
         key.place,
@@ -33,14 +42,20 @@ def read_phase(
         guess={v: _guess(reader, node, f"the guess of {v} {within}") for v, node in guesses.items()},
         until=until,
         conditions=conditions,
-        jump={s: reader.formula(node, f"the jump of {s} after the phase {name}") for s, node in jumps.items()},
+        jump={state: jump(state, node) for state, node in jumps.items()},
+        free=free,
     )
     role, duration = f"the duration of {name}", Parameter(phase.duration)
-    if "duration" in fields and (fields["duration"].text.strip().lower() != "free" or "free" in reader.scope.names):
+    if "duration" in fields and not _is_free(reader, fields["duration"]):
         duration = reader.parameter(phase.duration, fields["duration"], role)
     if duration.value is None and duration.lower is None:
         duration = replace(duration, lower=Formula(number(0), "0", role, key.place))
     return phase, duration
+
+
+def _is_free(reader: FormulaReader, node: Node) -> bool:
+    """A name of the user's wins over the word."""
+    return node.text.strip().lower() == "free" and reader.scope.names.keys().isdisjoint(("free", node.text.strip()))
 
 
 def _guess(reader: FormulaReader, node: Node, role: str) -> tuple[Formula, ...]:

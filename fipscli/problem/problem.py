@@ -44,7 +44,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Variable:
-    """A state or a control."""
+    """A state, a control or an algebraic."""
 
     name: str
     unit: str = ""
@@ -62,6 +62,7 @@ class Variable:
     range_ends: tuple[Formula, ...] = ()  # for each of `values`: itself, or the upper end of the range that it starts
     min_on: Formula | None = None
     min_off: Formula | None = None
+    is_algebraic: bool = False  # a control of the rewritten problem that its equations fix
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,7 @@ class Constraint:
     phase: int | None = None  # the only one in which it holds
     gives: str = ""  # the helper that it was added to define
     leader: str = ""  # the control with whose Lead it was delayed
+    is_equation: bool = False  # one of those that fix the algebraics
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class Phase:
     until: Formula | None
     conditions: tuple[Formula, ...]
     jump: Mapping[str, Formula]
+    free: Mapping[str, str] = field(default_factory=dict)  # states whose jump is free, and the scalars that they become
 
     @property
     def duration(self) -> str:
@@ -156,6 +159,9 @@ class Problem:
     shaped_by: Mapping[str, float] = field(default_factory=dict)  # constants that went into ranges, subscripts or data
     data: Mapping[str, float] = field(default_factory=dict)  # large families, which stand in the formulas as numbers
     read_again: Callable[[Mapping[str, float]], Problem] | None = None  # with other values of those constants
+    algebraics: tuple[Variable, ...] = ()  # as written; rewriting puts them among the controls
+    equations: tuple[Constraint, ...] = ()  # as written, with the phases' own; rewriting makes them constraints
+    before_stretching: Problem | None = None  # still in real time, and with at_start and at_end; kept for free jumps
 
     def __repr__(self) -> str:
         return f"<Problem {self.name!r}: {len(self.written.states)} states, {len(self.written.controls)} controls>"
@@ -167,13 +173,22 @@ class Problem:
 
     @cached_property
     def shown(self) -> dict[str, int]:
-        """The user's states and controls in their order, each with its index among the `variables`, or its Lead's."""
+        """The user's states, controls and algebraics, each with its index among the `variables`, or its Lead's."""
         helpers = {name: lead.helper for name, lead in self.leads.items()}
         return {v.name: self.indices[helpers.get(v.name, v.name)] for v in self.written.variables}
 
     @cached_property
     def indices(self) -> dict[str, int]:
         return {variable.name: index for index, variable in enumerate(self.variables)}
+
+    @cached_property
+    def algebraic_indices(self) -> list[int]:
+        """Among the `variables`, once rewritten. They include the rates of states that have no dynamics."""
+        return [index for index, variable in enumerate(self.variables) if variable.is_algebraic]
+
+    def equations_in(self, phase: int) -> list[Constraint]:
+        """Before or after rewriting. A problem without phases has the one phase 0."""
+        return [c for c in (*self.equations, *self.constraints) if c.is_equation and c.phase in (None, phase)]
 
     @property
     def memory(self) -> str:
@@ -196,7 +211,7 @@ class Problem:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        return self.states + self.controls
+        return self.states + self.controls + self.algebraics
 
     @property
     def sense(self) -> float:
@@ -230,10 +245,10 @@ class Problem:
         return changed
 
     def formulas(self) -> Iterator[Formula]:
-        """The dynamics, the objective and the constraints."""
+        """The dynamics, the objective, the constraints and the equations."""
         yield from self.dynamics
         yield from [self.objective] if self.objective else []
-        yield from (constraint.formula for constraint in self.constraints)
+        yield from (constraint.formula for constraint in (*self.constraints, *self.equations))
 
     def all_formulas(self) -> Iterator[Formula]:
         """All that may vary, used or not."""

@@ -1,7 +1,7 @@
 """Reads a problem file into a Problem, reporting all of its faults at once."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fipscli.problem.data.entry import read_tables
-from fipscli.problem.declarations import Declarations
+from fipscli.problem.declarations import VARIABLES, Declarations
 from fipscli.problem.document import SIZE_LIMIT, Node, parse_document, read_fields, too_large
 from fipscli.problem.errors import Faults, InputError, Place, Source, quoted
 from fipscli.problem.evaluator import Evaluator
@@ -18,24 +18,28 @@ from fipscli.problem.expression import REWRITTEN, Formula, number, total
 from fipscli.problem.filter_reader import read_filter
 from fipscli.problem.formula_reader import SCALAR_KEYS, FormulaReader
 from fipscli.problem.phase_reader import read_phase
-from fipscli.problem.problem import Parameter, Phase, Problem, Variable
+from fipscli.problem.problem import Constraint, Parameter, Phase, Problem, Variable
+from fipscli.problem.rewrite.algebraics import own_rate, with_algebraics, with_equalities_as_rows
 from fipscli.problem.rewrite.formulas import with_a_state
 from fipscli.problem.rewrite.leads import with_memory_and_leads
 from fipscli.problem.rewrite.maps import with_maps
 from fipscli.problem.rewrite.phases import merged, on_one_mesh, with_phases_merged
 from fipscli.problem.rewrite.rates import with_holds, with_rates
 from fipscli.problem.settings import FILE_OPTIONS, read_setting
+from fipscli.problem.solvability import check_count, check_index
 from fipscli.problem.table import Table
 from fipscli.problem.text import decode, read_bytes
 from fipscli.problem.validation import check_circles, check_dependencies, check_values, shadowed_period
 from fipscli.problem.values import read_values
 
 KEYS = (
-    *("name", "description", "period", "hold", "indexes", "parameters", "states", "controls", "definitions"),
-    *("tables", "filters", "dynamics", "phases", "cost", "maximize", "constraints", "options"),
+    *("name", "description", "period", "hold", "indexes", "parameters", "states", "controls", "algebraics"),
+    *("definitions", "tables", "filters", "dynamics", "equations", "phases"),
+    *("cost", "maximize", "constraints", "options"),
 )
 CONTROL_KEYS = (*SCALAR_KEYS, "hold", "values", "max_switches", "min_on", "min_off")
 STATE_KEYS = (*SCALAR_KEYS, "initial", "advance")
+_VARIABLE_KEYS = {"state": STATE_KEYS, "control": CONTROL_KEYS, "algebraic": SCALAR_KEYS}
 
 
 def read_file(path: Path) -> Problem:
@@ -72,19 +76,24 @@ class _Reader:
         declared = Declarations(self._fields, folder, self._overrides, self._faults)
         self._sections, self._phases = declared.sections, declared.phases
         self._read = FormulaReader(declared.scope, declared.families, self._faults)
+        self._has_equations = any("equations" in own for own in (self._fields, *self._phases.values()))
 
     def problem(self) -> Problem:
         written = self._as_written()
-        problem = with_phases_merged(written, self._faults)
+        problem = with_phases_merged(with_algebraics(written), self._faults)
         if check_circles(problem.names.formulas, self._faults):
             check_dependencies(problem, self._faults)
             problem = self._with_tables(problem)
         self._faults.raise_any()
+        if self._has_equations or written.algebraics:
+            section = self._fields.get("equations") or self._fields.get("algebraics")
+            check_count(written, section.place if section else Place(self._source))
         problem = with_maps(replace(problem, notices=(*problem.notices, *shadowed_period(problem))))
         if (rewritten := with_rates(with_holds(problem))) is not problem:
             check_circles(rewritten.names.formulas, self._faults)  # a rate may be given by its own past
             self._faults.raise_any()
-        rewritten = with_a_state(on_one_mesh(with_memory_and_leads(rewritten)))
+        check_index(rewritten)
+        rewritten = with_a_state(on_one_mesh(with_memory_and_leads(with_equalities_as_rows(rewritten))))
         if rewritten is not problem:
             problem = replace(rewritten, before_rewriting=replace(written, tables=problem.tables))
             check_circles(problem.names.formulas, self._faults)
@@ -94,16 +103,21 @@ class _Reader:
 
     def _as_written(self) -> Problem:
         fields, read = self._fields, self._read
-        needed = {"period": not self._phases, "states": "controls" not in fields or "dynamics" in fields}
-        for key, is_needed in (needed | {"dynamics": "states" in fields and not self._phases}).items():
+        needed = {
+            "period": not self._phases,
+            "states": fields.keys().isdisjoint(("controls", "algebraics")) or "dynamics" in fields,
+            "dynamics": "states" in fields and not (self._phases or self._has_equations),
+        }
+        for key, is_needed in needed.items():
             if is_needed and key not in fields:
                 self._faults.add(f"the problem has no {key!r}", Place(self._source), f"Add a line '{key}: ...'.")
         if "cost" in fields and "maximize" in fields:
             self._faults.add("give 'cost' or 'maximize', not both", fields["maximize"].place)
-        states, controls = ([key.text for key, _ in self._sections[kind]] for kind in ("states", "controls"))
-        stages = [read_phase(read, key, own, states, controls) for key, own in self._phases.items()]
+        states, controls, algebraics = ([key.text for key, _ in self._sections[kind]] for kind in VARIABLES)
+        stages = [read_phase(read, key, own, states, controls + algebraics) for key, own in self._phases.items()]
         parameters = [read.parameter(k.text, n, f"the parameter {k.text}") for k, n in self._sections["parameters"]]
         parameters = [self._period([duration for _, duration in stages]), *parameters, *(d for _, d in stages)]
+        parameters += [Parameter(name) for phase, _ in stages for name in phase.free.values()]
         shared = read.dynamics(fields.get("dynamics"), states) if states else {}
         phases = tuple(replace(phase, dynamics={**shared, **phase.dynamics}) for phase, _ in stages)
         objective = fields.get("cost") or fields.get("maximize")
@@ -113,8 +127,9 @@ class _Reader:
             name=read.label(fields, "name") or Path(self._source.name).stem,
             description=read.label(fields, "description"),
             parameters={parameter.name: parameter for parameter in parameters},
-            states=tuple(self._variable(key, node, STATE_KEYS) for key, node in self._sections["states"]),
-            controls=tuple(self._variable(key, node, CONTROL_KEYS) for key, node in self._sections["controls"]),
+            states=tuple(self._variable(key, node, "state") for key, node in self._sections["states"]),
+            controls=tuple(self._variable(key, node, "control") for key, node in self._sections["controls"]),
+            algebraics=tuple(self._variable(key, node, "algebraic") for key, node in self._sections["algebraics"]),
             definitions={
                 k.text: read.formula(n, f"the definition of {k.text}") for k, n in self._sections["definitions"]
             },
@@ -123,6 +138,7 @@ class _Reader:
             objective=read.formula(objective, "the objective") if objective else None,
             maximize="maximize" in fields,
             constraints=read.constraints(fields.get("constraints")),
+            equations=tuple(self._equations()),
             options=self._options(),
             phases=phases,
             filters={key.text: read_filter(read, key, node) for key, node in self._sections["filters"]},
@@ -143,8 +159,8 @@ class _Reader:
             return Parameter("period")
         return Parameter("period", value=replace(given[0], expr=total(*(f.expr for f in given)), role="the period"))
 
-    def _variable(self, key: Node, node: Node, keys: tuple[str, ...]) -> Variable:
-        kind, read = "state" if keys is STATE_KEYS else "control", self._read
+    def _variable(self, key: Node, node: Node, kind: str) -> Variable:
+        keys, read = _VARIABLE_KEYS[kind], self._read
         fields = read_fields(node, keys, f"the attributes of the {kind} {key.text}", self._faults)
         advance = fields["advance"].text.strip() if "advance" in fields else ""
         is_free = advance.lower() == "free" and advance not in read.scope.names
@@ -161,12 +177,23 @@ class _Reader:
         found = []
         for key, _ in self._sections["states"]:
             formulas = [phase.dynamics.get(key.text) for phase in phases] or [shared.get(key.text)]
+            if self._has_equations:
+                implicit = Formula(own_rate(key.text), f"der({key.text})", f"the rate of {key.text}", key.place)
+                formulas = [formula or implicit for formula in formulas]
             if not all(formulas) and (phases or "dynamics" in self._fields):
                 where = f" in the phase {quoted(phases[formulas.index(None)].name)}" if phases else ""
                 mend = f"Add '{key.text}: ...' under 'dynamics', or make it a control."
                 self._faults.add(f"the state {quoted(key.text)} has no dynamics{where}", key.place, mend)
             found += [merged(formulas)] if all(formulas) else []
         return tuple(found)
+
+    def _equations(self) -> Iterator[Constraint]:
+        for phase, fields in ((None, self._fields), *enumerate(self._phases.values())):
+            for equation in self._read.constraints(fields.get("equations"), "equation"):
+                if not equation.is_equality:
+                    mend = "An inequality belongs under 'constraints'."
+                    self._faults.add("an equation must be an equality, with ==", equation.formula.place, mend)
+                yield replace(equation, phase=phase, is_equation=True)
 
     def _options(self) -> dict[str, Any]:
         options = {}

@@ -4,7 +4,7 @@ from typing import Any
 
 from fipscli.problem.data.entry import SECONDS_IN, TABLE_KEYS
 from fipscli.problem.filter_reader import FILTER_KEYS
-from fipscli.problem.formula_reader import PARAMETER_KEYS
+from fipscli.problem.formula_reader import PARAMETER_KEYS, SCALAR_KEYS
 from fipscli.problem.phase_reader import PHASE_KEYS
 from fipscli.problem.reader import CONTROL_KEYS, KEYS, STATE_KEYS
 from fipscli.problem.settings import FORMULATIONS, MESHES, SOLVERS
@@ -12,6 +12,7 @@ from fipscli.problem.table import INTERPOLATIONS
 
 _EXPRESSION = {"type": ["string", "number"]}
 _LIST = {"type": "array", "items": _EXPRESSION}
+_ENOUGH = (["period", "states", "dynamics"], ["period", "equations"], ["period", "controls"], ["phases"])
 _HELP = {
     "name": "A name for reports and plots.",
     "description": "Text for people.",
@@ -21,6 +22,8 @@ _HELP = {
     "parameters": "Constants and free scalars.",
     "states": "The states, as names or with attributes.",
     "controls": "The controls, as names or with attributes.",
+    "algebraics": "Unknowns that the equations fix at each time, as names or with attributes.",
+    "equations": "Equalities: one for each algebraic, and one for der(w) of each state w with no dynamics.",
     "definitions": "Named expressions, in any order.",
     "tables": "Columns of data, called like functions.",
     "filters": "Frequency responses, called like functions.",
@@ -40,12 +43,14 @@ _HELP = {
     "sheet": "The sheet of a workbook; by default the first.",
     "x": "A column, the several columns of a time, or a list of values.",
     "y": "A column by name or number, or a list of values.",
+    "z": "With x and y, the values of a table of two arguments: a column, or a list with a row for each x.",
+    "columns": "In place of y, a table for each: a list of headings, or a mapping from names to headings.",
     "missing": "Values or words that mean no data.",
     "start": "The timestamp or time of day that is t = 0.",
     "phases": "The stages of the cycle, in order.",
     "duration": "A constant, or a free scalar. Left out, it is free.",
     "until": "An equality that holds at the end, and inequalities joined by 'and'.",
-    "jump": "The value of a state just after the end.",
+    "jump": "The value of a state just after the end, or free.",
     "hold": "The control is constant over stretches of this length. At the top, it holds for every control.",
     "values": "The only values that the control may take, or ranges such as 4..11.",
     "min_on": "The least time away from 0.",
@@ -80,6 +85,8 @@ def problem_schema() -> dict[str, Any]:
         TABLE_KEYS,
         x=column,
         y=column,
+        z={**column, "items": {"anyOf": [_EXPRESSION, _LIST]}},
+        columns={"anyOf": [column, _by_name(column)]},
         missing=column,
         interpolation={"enum": INTERPOLATIONS},
         time_unit={"enum": [*SECONDS_IN]},
@@ -94,7 +101,7 @@ def problem_schema() -> dict[str, Any]:
         "seed": {"type": "integer", "minimum": 0},
     }
     formulas, constraints = _by_name(_EXPRESSION), {"type": ["array", "string", "null"], "items": {"type": "string"}}
-    shared = {"definitions": formulas, "dynamics": formulas, "constraints": constraints}
+    shared = {"definitions": formulas, "dynamics": formulas, "constraints": constraints, "equations": constraints}
     phase = _fields(PHASE_KEYS, duration=scalar, guess=_by_name(column), jump=formulas, **shared)
     problem = _fields(
         KEYS,
@@ -103,8 +110,9 @@ def problem_schema() -> dict[str, Any]:
         parameters=_by_name(scalar),
         states=_variables(STATE_KEYS),
         controls=_variables(CONTROL_KEYS),
+        algebraics=_variables(SCALAR_KEYS),
         phases={"anyOf": [_by_name(phase), {"type": "array", "items": _by_name(phase)}]},
-        tables=_by_name({**table, "required": ["y"]}),
+        tables=_by_name({**table, "anyOf": [{"required": ["y"]}, {"required": ["columns"]}]}),
         filters=_by_name(_fields(FILTER_KEYS)),
         options=_fields(tuple(options), **options),
         **shared,
@@ -114,8 +122,6 @@ def problem_schema() -> dict[str, Any]:
         "title": "A fips problem",
         **problem,
         "type": "object",
-        "anyOf": [
-            {"required": keys} for keys in (["period", "states", "dynamics"], ["period", "controls"], ["phases"])
-        ],
+        "anyOf": [{"required": keys} for keys in _ENOUGH],
         "not": {"required": ["cost", "maximize"]},
     }

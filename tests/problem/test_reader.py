@@ -113,7 +113,9 @@ def test_what_is_no_problem_file(data):
 
 def test_the_schema_takes_the_gallery_and_refuses_a_misspelt_key(fips):
     schema = json.loads(fips("schema").stdout)
+    validator = jsonschema.Draft202012Validator(schema)
     for path in GALLERY.glob("*.yaml"):
-        jsonschema.validate(yaml.safe_load(path.read_text(encoding="utf-8")), schema)
+        # Keys are strings in JSON, and to an editor; PyYAML reads `on` as a boolean.
+        validator.validate(json.loads(json.dumps(yaml.safe_load(path.read_text(encoding="utf-8")))))
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(yaml.safe_load(changed("min", "mn")), schema)

@@ -1,9 +1,9 @@
 """The linear plant along a cycle, and what of it the controls can still change.
 
 A control at a bound stays there. An equality along the path is kept, to first order: Cx dx + Cu du = 0. A binding
-inequality takes away the controls' direction across it, so it is such a row with Cx = 0. With M = R^-1 Cu^T
-(Cu R^-1 Cu^T)^+ and W = R^-1 - M Cu R^-1, du = -M Cx dx + v, and the best v is -W B^T P dx, for the plant
-A - B M Cx with the state weight Q + (M Cx)^T R M Cx.
+inequality, or a bound that an algebraic is at, takes away the controls' direction across it, so it is such a row with
+Cx = 0. With M = R^-1 Cu^T (Cu R^-1 Cu^T)^+ and W = R^-1 - M Cu R^-1, du = -M Cx dx + v, and the best v is
+-W B^T P dx, for the plant A - B M Cx with the state weight Q + (M Cx)^T R M Cx.
 """
 
 from collections.abc import Mapping
@@ -12,8 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fipscli.analysis import NotChecked
 from fipscli.analysis.events import is_timer
-from fipscli.analysis.linearisation import arguments_along, linearised
+from fipscli.analysis.impacts import jump_law
+from fipscli.analysis.linearisation import arguments_along, equation_rows, linearised
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, Mask
 from fipscli.mesh.arcs import ArcMesh
@@ -36,8 +38,7 @@ def actuators_of(problem: Problem) -> list[str]:
 
 
 def check_applies(problem: Problem, settings: Settings) -> None:
-    written, ends = problem.written, [formula.expr for phase in problem.phases for formula in phase.formulas()]
-    in_ends = problem.names.used_by(ends) & set(actuators_of(problem))
+    written, in_ends = problem.written, _used_by_ends(problem) & set(actuators_of(problem))
     has_timer = any(is_timer(problem, phase) for phase in problem.phases)
     reasons = {
         "the problem has no control to act with": not written.controls,
@@ -45,11 +46,24 @@ def check_applies(problem: Problem, settings: Settings) -> None:
         "a control with 'values' or 'hold' cannot change by a little at any time": not actuators_of(problem),
         "with a delay or a filter the law would need the past of the states too": problem.memory or problem.leads,
         "the paper's formulation gives no cycle": settings.formulation == "paper",
-        f"the control {min(in_ends, default='')} stands in a phase's 'until' or 'jump'": in_ends,
+        f"the control {min(in_ends, default='')} stands in a phase's 'until' or 'jump', or acts on it": in_ends,
         "a phase is a timer that an event starts; make the timer a state": has_timer,
     }
     if reason := next((text for text, holds in reasons.items() if holds), None):
         raise InputError(f"no feedback can be designed: {reason}")
+
+
+def _used_by_ends(problem: Problem) -> set[str]:
+    """The names in the phases' events and jumps, and in the equations too if an algebraic is among them."""
+    source = problem.before_stretching or problem
+    ends = [formula.expr for phase in source.phases for formula in phase.formulas()]
+    try:
+        ends += [expr for index in range(len(problem.phases)) for expr in jump_law(problem, index)]
+    except NotChecked as reason:
+        raise InputError(f"no feedback can be designed: {reason}") from None
+    if not source.names.used_by(ends).isdisjoint(problem.variables[i].name for i in problem.algebraic_indices):
+        ends += [c.formula.expr for c in source.constraints if c.is_equation]
+    return source.names.used_by(ends)
 
 
 def read_weights(problem: Problem, given: Mapping[str, Any]) -> dict[str, float]:
@@ -90,10 +104,14 @@ class Plant:
         self.weights = {name: given.get(name, float(scale**-2)) for name, scale in zip(names, self.scales, strict=True)}
         self._Q, self._R = np.split(np.array(list(self.weights.values())) * self.sizes**2, [count])
         model = trajectory.solution.nlp.model
-        rows = ((index, model.rows[index]) for index in model.structure.constraint_rows)
+        equations = set(equation_rows(model))
+        rows = ((index, model.rows[index]) for index in model.structure.constraint_rows if index not in equations)
         self._rows = [index for index, row in rows if row.link is None and row.defines is None]
-        self._is_equality = np.array([not model.rows[index].is_inequality for index in self._rows], dtype=bool)
+        self._bounded = sorted({bound.variable for bound in model.structure.bounds} & set(problem.algebraic_indices))
+        are_equalities = [not model.rows[index].is_inequality for index in self._rows]
+        self._is_equality = np.array(are_equalities + [False] * len(self._bounded), dtype=bool)
         self.limits = self.actuators + [model.rows[index].limit[0] for index in self._rows]
+        self.limits += [problem.variables[index].name for index in self._bounded]
         if not model.structure.has_freedom:
             raise InputError("no feedback can be designed: equalities along the path leave no control free")
 
@@ -106,7 +124,8 @@ class Plant:
         A, B = np.split(found.rates[:, :count], [count], axis=2)
         is_free, is_active = self._limits(fractions if limits_at is None else limits_at)
         scales = trajectory.solution.nlp.scaling.rows[self._rows, None]
-        Cx, Cu = np.split(found.rows[:, self._rows] / scales * is_active[:, :, None], [count], axis=2)
+        rows = np.concatenate([found.rows[:, self._rows] / scales, found.variables[:, self._bounded]], axis=1)
+        Cx, Cu = np.split(rows * is_active[:, :, None], [count], axis=2)
         has_grip = (Cu**2 * is_free[:, None]).sum(axis=2) > _NO_GRIP
         Cx, Cu = Cx * self._is_equality[:, None], Cu * has_grip[:, :, None]
         inverse = np.eye(self._R.size) * (is_free / self._R)[:, None]
@@ -122,16 +141,18 @@ class Plant:
         return lengths[(fractions % 1 * lengths.size).astype(int)] * lengths.size
 
     def _limits(self, fractions: Array) -> tuple[Mask, Mask]:
-        """Whether each actuator is off its bounds (M, actuators), and each row binds (M, rows)."""
+        """Whether each actuator is off its bounds (M, actuators), and each row or bounded algebraic binds (M, both)."""
         trajectory, nlp, own = self.trajectory, self.trajectory.solution.nlp, self.inputs[len(self.states) :]
         at, (lower, upper) = arguments_along(trajectory, fractions), trajectory.bounds(fractions)
         room = np.minimum(at.variables - lower, upper - at.variables) / trajectory.sizes[:, None]
         slack = -nlp.model.values(at)[1:][self._rows] / nlp.scaling.rows[self._rows, None]
+        slack = np.concatenate([slack, room[self._bounded]])
         is_active = self._is_equality[:, None] | (slack < (_AT_A_LIMIT if nlp.mesh.is_local else _NEAR_A_LIMIT))
         is_bound = room <= _AT_A_LIMIT
         if isinstance(nlp.mesh, ArcMesh):
             on_bounds, on_rows = np.split(self._scheduled[:, nlp.mesh.interval_of(fractions % 1)], [len(room)])
-            is_bound, is_active = is_bound | on_bounds, is_active | on_rows[self._rows]
+            is_bound |= on_bounds
+            is_active |= np.concatenate([on_rows[self._rows], on_bounds[self._bounded]])
         return ~is_bound[own].T, is_active.T
 
     @cached_property

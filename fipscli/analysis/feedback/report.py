@@ -6,13 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from fipscli.analysis import NotChecked
 from fipscli.analysis.feedback.law import Law, NotStabilisable, design
 from fipscli.analysis.feedback.plant import Plant
 from fipscli.analysis.feedback.trial import Trial, try_out
 from fipscli.analysis.floquet import as_pairs
+from fipscli.analysis.linearisation import check_solvable
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
-from fipscli.problem.errors import Notice
+from fipscli.problem.errors import InputError, Notice
 
 _STRETCHES_NAMED = 4
 _ROUGH_GAINS = 1e-3  # a relative error of the gains that is worth a warning
@@ -41,7 +43,10 @@ class Feedback:
 def feedback_for(trajectory: Trajectory, weights: Mapping[str, float], times: Array) -> Feedback:
     plant = Plant(trajectory, weights)
     try:
+        check_solvable(trajectory)
         law = design(plant, trajectory.solution.fractions(times[1:-1]))
+    except NotChecked as reason:
+        raise InputError(f"no feedback can be designed: {reason}") from None
     except NotStabilisable as fault:
         loop = {"multipliers": as_pairs(fault.multipliers), "stable": False, "trivial": None}
         notice = Notice("not_stabilisable", f"This cycle cannot be held. {fault}")

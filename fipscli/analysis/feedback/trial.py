@@ -8,12 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fipscli.analysis.feedback.law import Law
-from fipscli.analysis.feedback.rates import Rates
+from fipscli.analysis.flow import CycleFlow
 from fipscli.arrays import Array, largest
 from fipscli.mesh.arcs import NUDGE, ArcMesh
-from fipscli.problem.evaluator import Evaluator
-from fipscli.problem.problem import CLOCK, PACE, PHASE
-from fipscli.search.starts.events import Flight, Flow
+from fipscli.search.starts.events import Flight
 
 _DISTURBANCES = (0.05, 0.005, 0.0005)  # of each state's scale; the law is linear, so a smaller one may be held
 _PERIODS, _DECAY = (3, 12), 1e-2  # as many are simulated as shrink a disturbance so much, within that range
@@ -60,7 +58,7 @@ def try_out(law: Law) -> Trial:
     return Trial(share * direction, closed, unaided, is_held)
 
 
-class _Loop(Flow):
+class _Loop(CycleFlow):
     """Each period has its own time from 0, and its states less their advance so far.
 
     After an early or a late event the law is that of the phase which the plant is in, continued beyond its ends.
@@ -70,10 +68,8 @@ class _Loop(Flow):
 
     def __init__(self, law: Law, is_closed: bool) -> None:
         self._plant, trajectory = law.plant, law.plant.trajectory
-        self._count, self._trajectory, self._evaluations = len(law.plant.states), trajectory, 0
-        self._has_stalled, scalars = False, trajectory.solution.nlp.grid.free_values(trajectory.point.scalars)
-        scales = law.plant.scales[: self._count]
-        super().__init__(trajectory.problem, scalars, lambda *_: np.zeros(0), scales, trajectory.aggregate)
+        self._count, self._evaluations, self._has_stalled = len(law.plant.states), 0, False
+        super().__init__(trajectory, law.plant.scales[: self._count])
         # Three points of each step make a parabola: the cycle must be far nearer than the smallest disturbance.
         places = np.array([law.ends[:-1] + NUDGE, (law.ends[:-1] + law.ends[1:]) / 2, law.ends[1:] - NUDGE])
         self._cycle = trajectory.variables(places.ravel()).T.reshape(*places.shape, -1)
@@ -81,18 +77,13 @@ class _Loop(Flow):
         self._bounds = np.array(trajectory.bounds(places.ravel()))[:, own].T.reshape(*places.shape, -1, 2)
         self._gains, self._times = law.gains * is_closed, trajectory.solution.times(law.ends)
         self._firsts = np.searchsorted(places[1], np.linspace(0, 1, trajectory.solution.phase_edges.size))
-        self._varying = [PHASE, PACE, CLOCK, "t", *self._names]
-        fixed = self.at(0, 0.0, self._cycle[0, 0, : self._count])
-        self._rates = Rates(self._problem, self._count, self._varying, fixed)
 
-    def at(self, phase: int, time: float, states: Array) -> Evaluator:
-        return super().at(phase, time, self._variables(phase, time, states)[0])
+    def unsolved(self, phase: int, time: float, states: Array) -> Array:
+        return self._variables(phase, time, states)[0]
 
     def rates(self, phase: int, time: float, states: Array) -> Array:
         self._evaluations += 1
-        values = (phase, 1.0, time, time, *self._variables(phase, time, states)[0])
-        known = dict(zip(self._varying, values, strict=False))
-        return self._rates(known) * (1 if self._evaluations < _MOST_EVALUATIONS else np.nan)
+        return super().rates(phase, time, states) * (1 if self._evaluations < _MOST_EVALUATIONS else np.nan)
 
     def fly(self, phase: int, start: float, states: Array, usual: float, longest: float, tolerance: float) -> Flight:
         """LSODA, which is the quickest, can stall on a stiff loop. From then on SciPy's BDF takes over."""

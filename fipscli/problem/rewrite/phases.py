@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from fipscli.problem.errors import Faults, InputError, quoted
 from fipscli.problem.expression import Expr, Formula, difference, named, number, product, quotient, total
-from fipscli.problem.problem import CLOCK, PACE, PHASE, VARYING, Constraint, Phase, Problem, Variable
+from fipscli.problem.problem import CLOCK, PACE, PHASE, VARYING, Constraint, Parameter, Phase, Problem, Variable
 from fipscli.problem.rewrite.formulas import bottom_up, with_formulas
 
 _T, _PERIOD = named("t"), named("period")
@@ -49,12 +49,14 @@ def with_phases_merged(problem: Problem, faults: Faults) -> Problem:
         guesses = [_guess(phase, variable) for phase in phases]
         return replace(variable, guess=merged(guesses)) if any(guesses) else variable
 
+    guesses = {state.name: (state.guess,) for state in problem.states if state.guess}
     own = (replace(c, phase=index) for index, phase in enumerate(phases) for c in phase.constraints)
     return replace(
         problem,
         definitions=definitions,
         states=tuple(map(guessed, problem.states)),
         controls=tuple(map(guessed, problem.controls)),
+        phases=tuple(replace(phase, guess={**guesses, **phase.guess}) for phase in phases),
         constraints=(*problem.constraints, *own),
     )
 
@@ -74,9 +76,9 @@ def _guess(phase: Phase, variable: Variable) -> Formula | None:
 def _check_definitions(problem: Problem, faults: Faults) -> None:
     """What holds in a phase may use only what is defined there."""
     partial = {name for phase in problem.phases for name in phase.definitions} - problem.definitions.keys()
-    for phase in problem.phases:
+    for index, phase in enumerate(problem.phases):
         known = {**problem.definitions, **phase.definitions}
-        shared = [c.formula for c in problem.constraints] + [problem.objective] * bool(problem.objective)
+        shared = [problem.objective, *(c.formula for c in problem.constraints if c.phase in (None, index))]
         pending = [*phase.dynamics.values(), *phase.formulas(), *(c.formula for c in phase.constraints), *shared]
         while pending:
             if (formula := pending.pop()) is None:
@@ -121,8 +123,11 @@ class _Stretcher:
             objective = replace(objective, expr=self._change(self._weighted(written.expr), written))
         states = tuple(map(self._with_jumps, problem.states))
         constraints = (*problem.constraints, *self._ends(), *self._after_jumps())
+        new_values = self._new_values()
         return replace(
             problem,
+            parameters={**problem.parameters, **new_values},
+            before_stretching=self._written if new_values else None,
             states=states,
             dynamics=tuple(replace(f, expr=product(named(PACE), f.expr)) for f in problem.dynamics),
             objective=objective,
@@ -205,6 +210,17 @@ class _Stretcher:
         phases = self._written.phases
         jumps = tuple((k, self._jump(state.name, k)) for k, phase in enumerate(phases) if state.name in phase.jump)
         return replace(state, jumps=jumps, initial=None if state.name in phases[-1].jump else state.initial)
+
+    def _new_values(self) -> dict[str, Parameter]:
+        """The scalars of free jumps. Each starts at its state's guess for the start of the next phase."""
+        found = {}
+        for index, phase in enumerate(self._written.phases):
+            following = (index + 1) % self._count
+            for state, name in phase.free.items():
+                if guess := self._written.phases[following].guess.get(state, (None,))[0]:
+                    guess = replace(guess, expr=self._frozen(self._change(guess.expr, guess), following, False, guess))
+                found[name] = Parameter(name, guess=guess)
+        return found
 
     def _ends(self) -> list[Constraint]:
         found = []

@@ -40,7 +40,7 @@ def with_rates(problem: Problem) -> Problem:
     rates = _Rates(problem)
     problem = with_formulas(problem, bottom_up(rates.rewritten))
     promoted = [control for control in (*problem.controls, *rates.controls) if control.name in rates.promoted]
-    dynamics = (replace(rates.promoted[c.name], expr=named(_rate_name(c.name))) for c in promoted)
+    dynamics = (replace(rates.promoted[c.name], expr=named(rate_name(c.name))) for c in promoted)
     return replace(
         problem,
         states=(*problem.states, *promoted),
@@ -56,7 +56,7 @@ def _stretch(hold: Formula) -> Expr:
     return Expr("floor", (quotient(named("t"), hold.expr),))
 
 
-def _rate_name(name: str) -> str:
+def rate_name(name: str) -> str:
     return f"der({name})"
 
 
@@ -167,20 +167,25 @@ class _Rates:
         if name == "t":
             return number(1)
         if law := self._dynamics.get(name):
-            return self._define(_rate_name(name), law, lambda: bottom_up(self.rewritten)(law.expr, law))
+            if law.expr == named(rate_name(name)):  # the equations give it
+                return law.expr
+            return self._define(rate_name(name), law, lambda: bottom_up(self.rewritten)(law.expr, law))
         if name != PHASE and (inner := self._formula_of(name)) and self._varies(inner.expr):
             plain = bottom_up(self.rewritten)(inner.expr, inner)
-            return self._define(_rate_name(name), inner, lambda: self._rate(plain, formula))
+            return self._define(rate_name(name), inner, lambda: self._rate(plain, formula))
         if name not in self._variables:
             return _ZERO
+        if self._variables[name].is_algebraic:
+            message = f"der() is taken of {quoted(name)}, which the equations fix, so its rate is not known"
+            raise InputError(message, formula.place, "Make it a state, with an equation that holds its rate.")
         if self._variables[name].values:
             message = f"{quoted(name)} takes only its values, so it has no rate"
             raise InputError(message, formula.place, "Use max_switches.")
         if name not in self.promoted:
             self.promoted[name] = formula
-            self.controls.append(rate := Variable(_rate_name(name)))
+            self.controls.append(rate := Variable(rate_name(name)))
             self._variables[rate.name] = rate
-        return named(_rate_name(name))
+        return named(rate_name(name))
 
     def _slope(self, call: Expr) -> Expr:
         """The slope of straight lines is a table of steps."""
@@ -190,8 +195,8 @@ class _Rates:
         x, y = table.x, table(table.x, 1)
         if table.period is None:
             x, y = np.append(2 * x[0] - x[1], x), np.append(0.0, y)
-        self.tables[_rate_name(call.name)] = Table(x, y, "step", table.period)
-        return call._replace(name=_rate_name(call.name))
+        self.tables[rate_name(call.name)] = Table(x, y, "step", table.period)
+        return call._replace(name=rate_name(call.name))
 
 
 def _applied(op: str, a: Expr, p: Expr, b: Expr, q: Expr) -> Expr:

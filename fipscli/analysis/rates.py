@@ -19,12 +19,12 @@ _ARITHMETIC = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": ope
 
 
 class Rates:
-    """The rates (count,) of the first states, as a function of the names `varying`. `fixed` gives all else, once."""
+    """The values of `exprs`, such as the dynamics, as a function of the names `varying`. `fixed` gives all else."""
 
-    def __init__(self, problem: Problem, count: int, varying: Collection[str], fixed: Evaluator) -> None:
+    def __init__(self, problem: Problem, exprs: list[Expr], varying: Collection[str], fixed: Evaluator) -> None:
         self._tables, self._fixed, self._varying = problem.tables, fixed, set(varying)
         self._definitions: list[tuple[str, Callable[[Values], Any]]] = []
-        names, done, exprs = problem.names, set(varying), [formula.expr for formula in problem.dynamics[:count]]
+        names, done = problem.names, set(varying)
         for used in sorted({name for expr in exprs for name in expr.names() if name in names.uses}):
             for name in () if used in done else dependencies_first(used, names.uses, done):
                 done.add(name)
