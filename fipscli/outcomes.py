@@ -101,6 +101,7 @@ class Result:
         """The picture of solution.png, as a Matplotlib figure, or else of what is named: `plot("x", "price", "v:x")`.
 
         A name is that of a state, a control, a definition or a table. "v:x" is v against x.
+        "c" is all of a family, and "c[A,3]" is one entry.
         """
         from fipscli.output.solution_plots import plot_solution
 

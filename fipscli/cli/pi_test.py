@@ -22,7 +22,7 @@ def command(file: str, assignments: tuple[str, ...], as_json: bool, out: Path | 
       fips pi-test oscillator.yaml --set b=0.2
     """
     from fipscli.analysis import NotChecked
-    from fipscli.output import formats
+    from fipscli.output import families, formats
     from fipscli.output.figures import draw
     from fipscli.output.folder import prepare_folder, write_files
     from fipscli.output.study_plots import plot_pi_test
@@ -44,9 +44,10 @@ def command(file: str, assignments: tuple[str, ...], as_json: bool, out: Path | 
         click.echo(formats.as_json({**test.fields, "warnings": warnings}), nl=False)
         return
     steady = test.fields["steady_state"]
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in list(steady["values"].items())[:8])
+    values = ", ".join(families.assignments(steady["values"], 6)[:8])
+    held = ", ".join(map(families.joint_name, families.grouped(steady["at_bounds"])))
     lines = [("steady", f"objective {steady['objective']:.9g} at {values}")]
-    lines += [("held", f"{', '.join(steady['at_bounds'])}, at a bound")] if steady["at_bounds"] else []
+    lines += [("held", f"{held}, at a bound")] if held else []
     for shortest, longest in test.fields["periods"]:
         lines.append(("periods", f"from {shortest:.7g} " + ("upwards" if longest is None else f"to {longest:.7g}")))
     if shortest := test.fields["shortest_period"]:

@@ -85,7 +85,9 @@ def printable(text: str) -> str:
 
 
 def say_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
-    for warning in warnings:
+    from fipscli.output.families import warnings_in_short
+
+    for warning in warnings_in_short(warnings):
         say("warning", f"[{warning['code']}] {warning['message']}")
 
 

@@ -1,11 +1,22 @@
 """What the report for people says, whatever its format. Every text here is plain, and may be the user's."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from fipscli.analysis.costates import path_multipliers
 from fipscli.analysis.report import Report
+from fipscli.output.families import (
+    MOST_LISTED,
+    assignments,
+    grouped,
+    joint_name,
+    joint_value,
+    keys_of,
+    warnings_in_short,
+)
 from fipscli.output.schedule import schedule_in_words
+from fipscli.output.spelling import entry_of
 from fipscli.output.verdicts import Fields, chosen_scalars, verdict_sentences, what_ran, with_error
 from fipscli.problem.problem import is_helper
 
@@ -63,8 +74,9 @@ def sections(report: Report) -> dict[str, list[Block]]:
     """By heading. None is empty."""
     fields = report.fields
     phases = [(name, phase["start"], phase["duration"]) for name, phase in fields["phases"].items()]
+    warnings = warnings_in_short(fields["warnings"])
     found: dict[str, list[Block]] = {
-        "Warnings": [Items([(Marked("code", w["code"]), f": {w['message']}") for w in fields["warnings"]])],
+        "Warnings": [Items([(Marked("code", w["code"]), f": {w['message']}") for w in warnings])],
         "Schedule": [Items([(line,) for line in schedule_in_words(report.schedule, _STRETCHES_SHOWN)])],
         "Verdicts": [Items([(Marked("strong", f"{what}."), f" {text}") for what, text in verdict_sentences(fields)])],
         "Feedback": _feedback(fields),
@@ -77,11 +89,18 @@ def sections(report: Report) -> dict[str, list[Block]]:
     return {heading: blocks for heading, blocks in found.items() if blocks and blocks[-1][-1]}
 
 
+def _cell(values: Sequence[Any]) -> Any:
+    """One value as it is, and those of a family in words."""
+    return joint_value(values) if values[1:] and any(value is not None for value in values) else values[0]
+
+
 def _states(report: Report) -> Table:
-    rows = [
-        (state.name, state.unit, f"{defects.max():.1e}", report.fields["periodicity_gap"][state.name])
-        for state, defects in zip(report.trajectory.problem.written.states, report.adfe, strict=True)
-    ]
+    """A family has the worst figures of its entries."""
+    states, gaps, rows = report.trajectory.problem.written.states, report.fields["periodicity_gap"], []
+    for own in grouped(range(len(states)), lambda index: states[index].name, lambda index: states[index].unit):
+        names = [states[index].name for index in own]
+        gap = max((gaps[name] for name in names), key=lambda gap: abs(gap or 0))
+        rows.append((joint_name(names), states[own[0]].unit, f"{report.adfe[own].max():.1e}", gap))
     return Table(("state", "unit", "largest ADFE", "periodicity gap"), rows)
 
 
@@ -91,11 +110,15 @@ def _parameters(report: Report) -> list[Block]:
     for name, slope in slopes.items():
         if slope and values.get(name) and abs(slope * values[name]) < _NO_EFFECT * abs(fields["objective"] or 0):
             slopes[name] = 0.0
-    rows = [
-        (name, values[name], p.unit, "free" if name in problem.names.free else "given", slopes.get(name))
-        for name, p in problem.parameters.items()
-        if not is_helper(name)
-    ]
+    free, rows = set(problem.names.free), []
+    kinds = {n: (p.unit, "free" if n in free else "given") for n, p in problem.parameters.items() if not is_helper(n)}
+    for names in grouped(kinds, apart=kinds.get):
+        slope = _cell([slopes.get(name) for name in names])
+        if len(names) > MOST_LISTED and slope and " to " in slope:
+            slope += f", strongest for {max(names, key=lambda name: abs(slopes.get(name) or 0))}"
+        rows.append((joint_name(names), _cell([values[name] for name in names]), *kinds[names[0]], slope))
+    for names in grouped(problem.data):
+        rows.append((joint_name(names), _cell([problem.data[name] for name in names]), "", "data", None))
     meaning = "The last column is the sensitivity: by how much the best objective changes for each unit added."
     table = Table(("name", "value", "unit", "kind", "d objective / d value"), rows)
     return [Paragraph((meaning,)), table] if slopes else [table]
@@ -106,16 +129,25 @@ def _feedback(fields: Fields) -> list[Block]:
         return []
     weights, states = fields["weights"], next(iter(gains.values()))
     law = "The law is u = u*(t) - K(t) (x - x*(t)), with K(t) in gains.csv. The controls' weights are "
-    law += ", ".join(f"{name} = {weights[name]:.4g}" for name in gains if name in weights) + "."
-    rows = [(state, weights.get(state), *(row[state] for row in gains.values())) for state in states]
-    return [Paragraph((law,)), Table(("state", "weight", *(f"K(0) for {control}" for control in gains)), rows)]
+    law += ", ".join(assignments({name: weights[name] for name in gains if name in weights}, 4)) + "."
+    controls, rows = grouped(gains), []
+    for names in grouped(states):
+        blocks = ([gains[control][name] for control in own for name in names] for own in controls)
+        rows.append((joint_name(names), _cell([weights.get(name) for name in names]), *map(_cell, blocks)))
+    return [Paragraph((law,)), Table(("state", "weight", *(f"K(0) for {joint_name(own)}" for own in controls)), rows)]
 
 
 def _path_multipliers(report: Report) -> list[Block]:
     if not report.costates:
         return []
-    model = report.trajectory.solution.nlp.model
-    rows = [(name, str(model.rows[index].formula)) for name, index in path_multipliers(model).items()]
+    model, rows = report.trajectory.solution.nlp.model, []
+    formulas = {name: model.rows[index].formula for name, index in path_multipliers(model).items()}
+    for names in grouped(formulas, lambda name: entry_of(formulas[name]), lambda name: formulas[name].place[1:]):
+        formula, whole = formulas[names[0]], joint_name(entry_of(formulas[name]) for name in names)
+        if names[1:]:
+            formula = replace(formula, role=whole) if keys_of(formula.role) else replace(formula, text=whole)
+        columns = joint_name(f"multiplier[{name.removeprefix('multiplier_')}]" for name in names)
+        rows.append((columns.replace("[", "_").replace("]", ""), str(formula)))
     return [Table(("column", "belongs to"), rows)]
 
 

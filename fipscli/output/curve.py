@@ -13,7 +13,7 @@ FLAT = 1e-6  # of its size: a curve that swings by less shows only the solver's 
 
 @dataclass(frozen=True)
 class Curve:
-    """`kind` is state, control, forcing or derived. Every array has a value for each of the `Curves.times`."""
+    """`kind` is state, control, algebraic, forcing or derived. Each array has a value at each of `Curves.times`."""
 
     name: str
     unit: str
@@ -24,6 +24,7 @@ class Curve:
     size: float
     slack: float  # the most that counts as none, as a share of the swing
     jumps: Indices  # the place of the first value after each
+    entry: str = ""  # the text that gives its family and subscripts, if it has any
 
     @cached_property
     def extent(self) -> tuple[float, float]:

@@ -13,7 +13,8 @@ from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import NUDGE
 from fipscli.output.curve import FLAT, Curve
-from fipscli.output.description import spelt
+from fipscli.output.families import grouped, keys_of
+from fipscli.output.spelling import entry_of, shape_of, spelt
 from fipscli.output.terms import forcing_terms, merged, table_call
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr, named
@@ -23,6 +24,7 @@ _FEWEST_POINTS = 601  # about one for each pixel across a panel
 # The slack that counts as none, as a share of the curve's swing. Between Fourier nodes, a held value ripples.
 _SLACK_ON_ARCS, _SLACK_ON_A_GRID = 2e-5, 1e-3
 _ALIKE = 1e-9  # 1 - |correlation| of two signals that differ only by a scale and a shift
+_FEWEST_IN_A_SUM = 3  # terms of one shape in one formula, which are taken for those of a sum over an index
 _MOST_TERMS = 200  # that are looked at as forcing, since each is compared with all before it
 
 
@@ -41,23 +43,31 @@ class Curves:
     def variables(self) -> list[Curve]:
         return [self._limited[named(name)] for name in self._problem.shown]
 
-    def constraints(self) -> list[Curve]:
-        """Whatever a path constraint limits, other than a state or a control."""
-        return [curve for curve in self._limited.values() if curve.kind == "derived"]
+    def constraints(self) -> list[list[Curve]]:
+        """Whatever a path constraint limits, other than a state or a control, by family."""
+        derived = [(subject, curve) for subject, curve in self._limited.items() if curve.kind == "derived"]
+        families = grouped(derived, lambda pair: pair[1].entry, lambda pair: pair[0].op)
+        return [[curve for _, curve in family] for family in families]
 
-    def forcing(self) -> list[Curve]:
-        """Without constants, what is only a copy of another up to scale, and what is drawn already as a limit."""
+    def forcing(self) -> list[list[Curve]]:
+        """By family. Without constants, what is only a copy of another up to scale, and what is drawn as a limit."""
         found, shapes = [], list[Array]()
         limits = (side for curve in self.variables() if curve.binds for side in (curve.lower, curve.upper))
         drawn = [side for side in limits if np.ptp(side) > 0]
-        for term in self._forcing_terms[:_MOST_TERMS]:
-            curve = self._of_term(term)
-            if curve.swing > FLAT * curve.size and not any(np.array_equal(curve.values, side) for side in drawn):
-                shape = np.nan_to_num(curve.values - np.nanmean(curve.values))
-                shape /= np.linalg.norm(shape)
-                if not any(abs(shape @ other) > 1 - _ALIKE for other in shapes):
-                    found.append(curve)
-                    shapes.append(shape)
+
+        def is_new(curve: Curve) -> bool:
+            if curve.swing <= FLAT * curve.size or any(np.array_equal(curve.values, side) for side in drawn):
+                return False
+            shape = _shape(curve)
+            return not any(abs(shape @ other) > 1 - _ALIKE for other in shapes)
+
+        owners = forcing_terms(self._written)
+        owners |= _numbered(owners) if any(map(keys_of, self._problem.shown)) else {}
+        for terms in grouped(owners, lambda term: _entry(term, owners[term]), shape_of)[:_MOST_TERMS]:
+            family = [self._of_term(term, owners[term]) for term in terms]
+            if any(map(is_new, family)):
+                found.append(family)
+                shapes += map(_shape, family[:_MOST_TERMS])
         return found
 
     def called(self, name: str) -> Curve | None:
@@ -66,16 +76,13 @@ class Curves:
             return self._curve("t", self.time_unit, "derived", self.times)
         if name in self._problem.tables:
             call = table_call(self._written, name)
-            return call and self._of_term(call)
+            return call and replace(self._of_term(call), entry=name)
         return self._limited.get(named(name)) or self._of_term(named(name))
 
-    @cached_property
-    def _forcing_terms(self) -> list[Expr]:
-        return forcing_terms(self._written)
-
-    def _of_term(self, term: Expr) -> Curve:
+    def _of_term(self, term: Expr, owner: str = "") -> Curve:
         kind = "derived" if self._written.names.traits(term) & VARIABLE else "forcing"
-        return self._curve(*self._label(term), kind, self._evaluate(self._in_real_time(term)))
+        curve = self._curve(*self._label(term), kind, self._evaluate(self._in_real_time(term)))
+        return replace(curve, entry=_entry(term, owner))
 
     def _label(self, term: Expr) -> tuple[str, str]:
         """Its name and its unit."""
@@ -103,13 +110,14 @@ class Curves:
         values, far = values + np.zeros(self.times.size), np.full(self.times.size, np.inf)
         size = float(np.abs(values[np.isfinite(values)]).max(initial=0))
         slack = _SLACK_ON_ARCS if self._trajectory.point.mesh.is_local else _SLACK_ON_A_GRID
-        return Curve(name, unit, kind, values, -far, far, size or 1.0, slack, np.zeros(0, dtype=np.intp))
+        return Curve(name, unit, kind, values, -far, far, size or 1.0, slack, np.zeros(0, dtype=np.intp), name)
 
     def _variables(self) -> Iterator[Curve]:
-        phases, states = self._written.phases, {state.name for state in self._written.states}
+        phases, written = self._written.phases, self._problem.written
+        kinds = {v.name: "state" for v in written.states} | {v.name: "algebraic" for v in written.algebraics}
         for variable, values, lower, upper in zip(self._written.variables, *self._as_written, strict=True):
             name = variable.name
-            curve = self._curve(name, variable.unit, "state" if name in states else "control", values)
+            curve = self._curve(name, variable.unit, kinds.get(name, "control"), values)
             ends = [(index + 1) / len(phases) for index, phase in enumerate(phases) if name in phase.jump]
             yield replace(
                 curve,
@@ -132,7 +140,8 @@ class Curves:
             values, limit = (evaluate(side) for side in (solved.lesser, solved.greater)[:: 1 if is_upper else -1])
             if solved.phase is not None:
                 limit = np.where(evaluate[PHASE] == solved.phase, limit, np.nan)
-            curve = curves.get(subject) or self._curve(*self._label(subject), "derived", values)
+            entry = _entry(subject, entry_of(written.formula))
+            curve = curves.get(subject) or replace(self._curve(*self._label(subject), "derived", values), entry=entry)
             if is_upper:
                 curves[subject] = replace(curve, upper=np.fmin(curve.upper, limit))
             else:
@@ -146,6 +155,28 @@ class Curves:
             for side in (constraint.lesser, constraint.greater)
         )
         return lesser >= greater
+
+
+def _entry(term: Expr, owner: str) -> str:
+    """A term belongs to the family of its name, or else to that of its `owner`, the formula in which it stands."""
+    is_named = term.op == "name" or (term.op == "table" and ("[" in term.name or term.args == (named("t"),)))
+    return term.name if is_named else owner
+
+
+def _numbered(owners: dict[Expr, str]) -> dict[Expr, str]:
+    """The terms of a sum over an index have one owner. As entries of it, numbered from 1, they share a panel."""
+    alike: dict[object, list[Expr]] = {}
+    for term, owner in owners.items():
+        if _entry(term, owner) == owner and not keys_of(owner):
+            alike.setdefault((owner, shape_of(term)), []).append(term)
+    sums = (terms for terms in alike.values() if len(terms) >= _FEWEST_IN_A_SUM)
+    return {term: f"{owners[term]}[{number}]" for terms in sums for number, term in enumerate(terms, 1)}
+
+
+def _shape(curve: Curve) -> Array:
+    """Without its mean, and of length 1."""
+    shape = np.nan_to_num(curve.values - np.nanmean(curve.values))
+    return shape / (np.linalg.norm(shape) or 1.0)
 
 
 def _fractions(trajectory: Trajectory) -> Array:

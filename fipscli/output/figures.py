@@ -153,7 +153,12 @@ def as_png(drawing: Figure) -> bytes:
 
 
 def shades(count: int) -> Any:
-    return COLOURS[:count] if count <= len(COLOURS) else _matplotlib().colormaps["viridis"](np.linspace(0, 0.9, count))
+    return COLOURS[:count] if count <= len(COLOURS) else ordered_shades(count, 0.9)
+
+
+def ordered_shades(count: int, lightest: float = 0.8) -> Any:
+    """By default they stop short of the yellow that marks a binding limit."""
+    return _matplotlib().colormaps["viridis"](np.linspace(0, lightest, count))
 
 
 def plain(text: str, width: int = 90) -> str:

@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 from fipscli.arrays import Array
+from fipscli.output.families import warnings_in_short
 from fipscli.output.verdicts import summary_lines, what_ran
 
 _ROWS_SHOWN = 10
@@ -12,7 +13,7 @@ _ROWS_SHOWN = 10
 
 def result_as_html(fields: dict[str, Any]) -> str:
     lines = list(summary_lines(fields)) or [("cause", fields["message"])]
-    lines += [("warning", f"[{warning['code']}] {warning['message']}") for warning in fields["warnings"]]
+    lines += [("warning", f"[{w['code']}] {w['message']}") for w in warnings_in_short(fields["warnings"])]
     heading = f"{fields['name']}: {fields['status'].replace('_', ' ')} ({what_ran(fields)})"
     return _table(heading, (_cells("th", [label]) + _cells("td", [text]) for label, text in lines))
 

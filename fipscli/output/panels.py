@@ -11,6 +11,7 @@ from fipscli.output.curve import FLAT, Curve
 from fipscli.output.figures import COLOURS, GREY, labelled, plain
 
 COLOUR_OF = {"state": COLOURS[0], "control": COLOURS[1], "forcing": COLOURS[2], "derived": "#6A4C93"}
+COLOUR_OF["algebraic"] = COLOURS[3]
 LIMIT: dict[str, Any] = {"color": GREY, "linestyle": "--", "linewidth": 0.9, "zorder": 1.6}
 BINDING: dict[str, Any] = {"color": "#FFD34E", "linewidth": 6, "solid_capstyle": "round", "zorder": 1.4}
 _LONGEST_LABEL = 19  # letters that fit beside a panel; a longer name goes above it
@@ -24,18 +25,30 @@ _ARROWS = (0.12, 0.37, 0.62, 0.87)  # shares of a path's length, clear of the ma
 _ARROW_LENGTH = 2e-3  # a share too: short enough to follow the tangent
 _MOST_ASPECT = 4  # two ranges in one unit that differ by less are drawn to the same scale
 _MOST_IN_A_TOUCH = 3  # points of a curve: a break, and one on either side of it
-_THIN_MARK = 2.2  # points: less than a row of a heat map
+THIN_MARK = 2.2  # points: less than a row of a heat map
 
 
-def draw_curve(axes: Any, times: Array, curve: Curve, overruns: bool) -> None:
-    """A last value that `overruns` the period serves only to show a jump."""
-    _draw_path(axes, times, curve.values, curve.jumps, overruns, COLOUR_OF[curve.kind])
+def draw_curve(axes: Any, times: Array, curve: Curve, overruns: bool, stretch: float) -> None:
+    binding = draw_values(axes, times, curve, COLOUR_OF[curve.kind], overruns, stretch)
+    for limit in (curve.lower, curve.upper):
+        draw_limit(axes, times, curve, limit)
+    mark_limits(axes, times, curve, binding)
+    frame(axes, curve)
+
+
+def draw_values(axes: Any, times: Array, curve: Curve, colour: Any, overruns: bool, stretch: float) -> list[Mask]:
+    """The curve, or with a `stretch` its envelope. Returns where to mark its lower limit, and where its upper.
+
+    A last value that `overruns` the period serves only to show a jump.
+    """
+    if stretch:
+        return _draw_envelope(axes, times, curve, colour, stretch)
+    _draw_path(axes, times, curve.values, curve.jumps, overruns, colour)
     is_inside = np.arange(times.size) < times.size - overruns
-    _draw_limits(axes, times, curve, [binds & is_inside for binds in curve.binding])
-    _name(axes, curve)
+    return [binds & is_inside for binds in curve.binding]
 
 
-def draw_envelope(axes: Any, times: Array, curve: Curve, width: float) -> None:
+def _draw_envelope(axes: Any, times: Array, curve: Curve, colour: Any, width: float) -> list[Mask]:
     """The mean and the range over each stretch of this `width`. A limit is marked in each stretch where it binds."""
     stretches = np.minimum(times // width, np.ceil(times[-1] / width) - 1)
     firsts, counts = np.unique(stretches, return_index=True, return_counts=True)[1:]
@@ -43,37 +56,41 @@ def draw_envelope(axes: Any, times: Array, curve: Curve, width: float) -> None:
     totals = np.add.reduceat(weights, firsts)
     middles, means = (np.add.reduceat(weights * y, firsts) / totals for y in (times, curve.values))
     low, high = (extreme.reduceat(curve.values, firsts) for extreme in (np.fmin, np.fmax))
-    axes.fill_between(middles, low, high, color=COLOUR_OF[curve.kind], alpha=0.3, linewidth=0, zorder=1.5)
-    axes.plot(middles, means, color=COLOUR_OF[curve.kind], linewidth=0.9)
-    _draw_limits(axes, times, curve, [np.repeat(np.logical_or.reduceat(m, firsts), counts) for m in curve.binding])
-    _name(axes, curve)
+    axes.fill_between(middles, low, high, color=colour, alpha=0.3, linewidth=0, zorder=1.5)
+    axes.plot(middles, means, color=colour, linewidth=0.9)
+    return [np.repeat(np.logical_or.reduceat(binds, firsts), counts) for binds in curve.binding]
 
 
 def draw_heat_map(axes: Any, times: Array, curves: Sequence[Curve], is_family: bool) -> None:
     """A row for each curve. A family shares one scale; otherwise each row runs from its own least to its most."""
+    image, bar = draw_rows(axes, times, curves, is_family, THIN_MARK)
+    count = min(_MOST_FAMILY_NAMES if is_family else MOST_ROW_NAMES, len(curves))
+    named = np.unique(np.linspace(0, len(curves) - 1, count).round().astype(int))
+    axes.set_yticks(named, [plain(curves[place].name, 10) for place in named])
+    noun = {"state": "states", "control": "controls", "algebraic": "algebraics"}.get(curves[0].kind, "curves")
+    axes.set_ylabel(labelled(f"{len(curves)} {noun}", curves[0].unit * is_family))
+    if not is_family:
+        image.set_clim(0, 1)
+        bar.set_ticks([0, 1], labels=["its\nleast", "its\nmost"])
+
+
+def draw_rows(axes: Any, times: Array, curves: Sequence[Curve], is_shared: bool, mark: float) -> tuple[Any, Any]:
+    """Returns the image and its colour bar. `mark` is the width in points of a binding limit's mark, or 0 for none."""
     even = np.linspace(times[0], times[-1], _MAP_COLUMNS)
     rows = np.array([np.interp(even, times, curve.values) for curve in curves])
-    if not is_family:
+    if not is_shared:
         for row, curve in zip(rows, curves, strict=True):
             row[:] = (row - curve.extent[0]) / curve.swing if curve.swing > FLAT * curve.size else 0.5
     extent = (times[0], times[-1], len(curves) - 0.5, -0.5)
     shades = "Oranges" if curves[0].kind == "control" else "Blues"
     image = axes.imshow(rows, cmap=shades, aspect="auto", interpolation="nearest", extent=extent)
     for place, curve in enumerate(curves):
-        if curve.binds:
-            marks = np.where(np.any(curve.binding, axis=0), place, np.nan)
-            _mark_binding(axes, times, marks, _THIN_MARK)
-    count = min(_MOST_FAMILY_NAMES if is_family else MOST_ROW_NAMES, len(curves))
-    named = np.unique(np.linspace(0, len(curves) - 1, count).round().astype(int))
-    axes.set_yticks(named, [plain(curves[place].name, 10) for place in named])
-    noun = {"state": "states", "control": "controls"}.get(curves[0].kind, "curves")
-    axes.set_ylabel(labelled(f"{len(curves)} {noun}", curves[0].unit * is_family))
+        if mark and curve.binds:
+            _mark_binding(axes, times, np.where(np.any(curve.binding, axis=0), place, np.nan), mark)
     axes.grid(False)
     bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.025, 0, 0.03, 1)))
     bar.outline.set_visible(False)
-    if not is_family:
-        image.set_clim(0, 1)
-        bar.set_ticks([0, 1], labels=["its\nleast", "its\nmost"])
+    return image, bar
 
 
 def draw_portrait(axes: Any, y: Curve, x: Curve, overruns: bool) -> None:
@@ -95,13 +112,13 @@ def draw_portrait(axes: Any, y: Curve, x: Curve, overruns: bool) -> None:
         tail = [np.interp(share * lengths[-1], lengths, row) for row in points]
         head = [np.interp((share + _ARROW_LENGTH) * lengths[-1], lengths, row) for row in points]
         axes.annotate("", head, tail, arrowprops=arrow)
-    axes.set(xlim=_view_of(x), ylim=_view_of(y), xlabel=labelled(x.name, x.unit), ylabel=labelled(y.name, y.unit))
+    axes.set(xlim=view_of(x), ylim=view_of(y), xlabel=labelled(x.name, x.unit), ylabel=labelled(y.name, y.unit))
     for curve, rule in ((x, axes.axvline), (y, axes.axhline)):
         for limit in (side[0] for side in _near_limits(curve) if np.ptp(side) == 0):
             rule(limit, **LIMIT, gid="limit")
     if x.unit and x.unit == y.unit and 0 < max(x.swing, y.swing) < _MOST_ASPECT * min(x.swing, y.swing):
         axes.set_aspect("equal", adjustable="datalim")
-        axes.update_datalim(np.transpose([_view_of(x), _view_of(y)]))
+        axes.update_datalim(np.transpose([view_of(x), view_of(y)]))
         axes.autoscale()
 
 
@@ -126,14 +143,22 @@ def _draw_path(axes: Any, x: Array, y: Array, jumps: Any, overruns: bool, colour
             axes.plot(x[side], y[side], "o", color=colour, mfc=fill, ms=4.2)
 
 
-def _draw_limits(axes: Any, times: Array, curve: Curve, binding: Sequence[Mask]) -> None:
-    for limit in _near_limits(curve):
-        axes.plot(times, np.where(np.isfinite(limit), limit, np.nan), **LIMIT, gid="limit")
+def draw_limit(axes: Any, times: Array, curve: Curve, limit: Array, colour: Any = GREY) -> None:
+    """Only if it comes near the curve."""
+    if _is_near(curve, limit).any():
+        axes.plot(times, np.where(np.isfinite(limit), limit, np.nan), **LIMIT | {"color": colour}, gid="limit")
+
+
+def mark_limits(axes: Any, times: Array, curve: Curve, binding: Sequence[Mask]) -> None:
     for limit, binds in zip((curve.lower, curve.upper), binding, strict=True):
         if binds.any():
             _mark_binding(axes, times, np.where(binds, limit, np.nan))
-    axes.set_ylim(_view_of(curve))
+
+
+def frame(axes: Any, curve: Curve) -> None:
+    axes.set_ylim(view_of(curve))
     axes.ticklabel_format(axis="y", useOffset=False)
+    name_panel(axes, curve)
 
 
 def _mark_binding(axes: Any, x: Array, y: Array, width: float = BINDING["linewidth"]) -> None:
@@ -153,14 +178,14 @@ def _near_limits(curve: Curve) -> list[Array]:
     return [limit for limit in (curve.lower, curve.upper) if _is_near(curve, limit).any()]
 
 
-def _view_of(curve: Curve) -> tuple[float, float]:
+def view_of(curve: Curve) -> tuple[float, float]:
     """The range of an axis: the curve and the limits near it. Rounding error must not fill it."""
     shown = np.concatenate([curve.extent, *(limit[_is_near(curve, limit)] for limit in (curve.lower, curve.upper))])
     margin = _MARGIN * np.ptp(shown) if np.ptp(shown) > FLAT * curve.size else 0.1 * curve.size
     return shown.min() - margin, shown.max() + margin
 
 
-def _name(axes: Any, curve: Curve) -> None:
+def name_panel(axes: Any, curve: Curve) -> None:
     label = labelled(curve.name, curve.unit)
     if len(label) <= _LONGEST_LABEL:
         axes.set_ylabel(label)

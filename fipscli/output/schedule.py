@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from fipscli.analysis.schedule import Arc, Schedule
+from fipscli.output.families import grouped, joint_name, joint_value
 from fipscli.output.formats import columns_from_csv, csv_line
 
 
@@ -39,8 +40,14 @@ def schedule_in_words(schedule: Schedule | None, most: int) -> Iterator[str]:
 
 
 def _words(arc: Arc) -> str:
-    held = {name: f"{name} at {side}" for name, side in arc.limits.items() if side != "free"}
-    steady = {name: f"{name} = {level:.6g}" for name, level in arc.levels.items()}
-    both = {name: f"{steady[name]} ({arc.limits[name]})" for name in held if name in steady}
-    sides = (f"{side} {name}" for name, side in arc.sides.items())
-    return ", ".join([*[arc.phase] * bool(arc.phase), *(steady | held | both).values(), *sides])
+    """The entries of a family that are in the same case are named together."""
+    held = {name: side for name, side in arc.limits.items() if side != "free"}
+    parts = [arc.phase] * bool(arc.phase)
+    for names in grouped({**arc.levels, **held}, apart=lambda name: (held.get(name), name in arc.levels)):
+        name, side = joint_name(names), held.get(names[0])
+        if names[0] in arc.levels:
+            parts.append(f"{name} = {joint_value([arc.levels[each] for each in names])}" + f" ({side})" * bool(side))
+        else:
+            parts.append(f"{name} at {side}")
+    parts += (f"{arc.sides[names[0]]} {joint_name(names)}" for names in grouped(arc.sides, apart=arc.sides.get))
+    return ", ".join(parts)

@@ -2,19 +2,24 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from fipscli.analysis.setpoints import own_heading
 from fipscli.arrays import Array
-from fipscli.problem.problem import Problem
+from fipscli.output.families import grouped, joint_name, joint_value
+from fipscli.problem.problem import Problem, family_of
 
 _WIDTH = 66  # characters, which with the summary's labels make 80
 _GAP = "  "
+_LONGEST_HEADING = 18  # of a family, with its subscripts
+_MOST_LISTED = 3  # entries of a family in one cell; more are given as a range
 _NOISE = 1e-9  # of a column's largest value: a smaller one is shown as 0
 
 
 def setpoints_in_lines(columns: Mapping[str, Array], problem: Problem, most: int) -> list[str]:
     """The first `most` rows: their time, and as many of the controls and then the states as fit.
 
-    There are no lines if there is no control, or only one row.
+    A family has one column. There are no lines if there is no control, or only one row.
     """
     controls = [control.name for control in problem.written.controls]
     starts = columns.get(own_heading("start", problem))
@@ -24,13 +29,18 @@ def setpoints_in_lines(columns: Mapping[str, Array], problem: Problem, most: int
         shown = [_aligned("start", [f"{start:.6g}" for start in starts[:most]])]
     else:
         shown = [_aligned("time", _short(stamps[:most].tolist()))]
-    for name in (*controls, *(state.name for state in problem.written.states)):
-        noise = _NOISE * abs(columns[name]).max()
-        cells = _aligned(name, [f"{0 if abs(value) < noise else value:.5g}" for value in columns[name][:most]])
+    left = set(controls)
+    for names in (*grouped(controls), *grouped(state.name for state in problem.written.states)):
+        values = np.array([columns[name] for name in names])
+        values = np.where(abs(values) < _NOISE * abs(values).max(), 0.0, values)[:, :most]
+        heading = joint_name(names)
+        heading = f"{family_of(heading)}[...]" if names[1:] and len(heading) > _LONGEST_HEADING else heading
+        cells = _aligned(heading, [joint_value(row, 5, _MOST_LISTED) for row in values.T.tolist()])
         if len(shown) > 1 and sum(len(column[0] + _GAP) for column in shown) + len(cells[0]) > _WIDTH:
             break
         shown.append(cells)
-    counts = {"row": starts.size - most, "control": len(controls) - (len(shown) - 1)}
+        left -= set(names)
+    counts = {"row": starts.size - most, "control": len(left)}
     rest = [f"{count:,} more {noun}{'s' * (count > 1)}" for noun, count in counts.items() if count > 0]
     lines = [_GAP.join(row) for row in zip(*shown, strict=True)]
     return [*lines, f"and {' and '.join(rest)}, in setpoints.csv"] if rest else lines

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output import panels
+from fipscli.output import family_panels, panels
 from fipscli.output.curve import FLAT, Curve
 from fipscli.output.date_ticks import date_ticks
 from fipscli.output.figures import GREY, figure, labelled, plain
@@ -36,12 +36,20 @@ _BESIDE_AN_AXIS = 1.1  # what the labels and gaps take of a column's width
 
 
 class Panel(NamedTuple):
-    """One curve or a heat map of several, in time unless there is an `x`. Or else a `table`, against its argument."""
+    """One curve or a heat map of several, in time unless there is an `x`. Or else a `table`, against its argument.
+
+    Curves with a `name` are the entries of an indexed family. `is_family` is for names such as c1, c2, ...
+    """
 
     curves: Sequence[Curve]
     x: Curve | None = None
     is_family: bool = False
     table: tuple[str, str, Array, Array] | None = None  # its name, unit, x and y
+    name: str = ""
+
+    @property
+    def is_map(self) -> bool:
+        return len(self.curves) > (family_panels.MOST_LINES if self.name else 1)
 
     @property
     def is_in_time(self) -> bool:
@@ -72,7 +80,7 @@ class SolutionPicture:
 def _draw_all(picture: SolutionPicture) -> Figure:
     shown, left_out = picture.shown, picture.left_out
     in_time = [panel for panel in shown if panel.is_in_time]
-    turns = max((_turns(panel.curves[0]) for panel in in_time if len(panel.curves) == 1), default=0)
+    turns = max((_turns(panel.curves[0]) for panel in in_time if not panel.is_map), default=0)
     columns = _columns(shown, is_busy=turns > _BUSY)
     stretch, each = _stretch(picture.period, picture.time_unit) if turns > _DENSE else (0.0, "")
     with figure(_WIDTHS[max(columns, 1 + (turns > _BUSY))]) as drawing:
@@ -84,7 +92,7 @@ def _draw_all(picture: SolutionPicture) -> Figure:
             cell = _draw(drawing.new_panel(), panel, picture, stretch)
             if panel.is_in_time:
                 is_last = not any(below.is_in_time for below in shown[place + columns :][:1])
-                _time_axis(cell.axes, picture, dates, is_last, has_switches=len(panel.curves) == 1)
+                _time_axis(cell.axes, picture, dates, is_last, has_switches=not panel.is_map)
                 cell = cell._replace(beside=max(cell.beside, overhang))
                 if place < columns or not shown[place - columns].is_in_time:
                     cell = cell._replace(above=_name_phases(cell, picture, drawing.get_figwidth() / columns))
@@ -131,14 +139,16 @@ def _draw(axes: Any, panel: Panel, picture: SolutionPicture, stretch: float) -> 
         panels.draw_portrait(axes, curve, panel.x, overruns)
         axes.locator_params(nbins=6)
         return Cell(axes, _PORTRAIT_HEIGHT)
-    if len(panel.curves) > 1:
+    if panel.name and panel.is_map:
+        return family_panels.draw_map(axes, picture.times, panel.name, panel.curves)
+    if panel.name:
+        return family_panels.draw_lines(axes, picture.times, panel.name, panel.curves, overruns, stretch)
+    if panel.is_map:
         panels.draw_heat_map(axes, picture.times, panel.curves, panel.is_family)
         names = 0 if panel.is_family else min(len(panel.curves), panels.MOST_ROW_NAMES)
         return Cell(axes, max(_MAP_HEIGHT, _ROW * names), beside=_COLOUR_BAR)
-    if stretch:
-        panels.draw_envelope(axes, picture.times, curve, stretch)
-    else:
-        panels.draw_curve(axes, picture.times, curve, overruns)
+    panels.draw_curve(axes, picture.times, curve, overruns, stretch)
+    if not stretch:
         _mark_nodes(axes, picture, curve)
     axes.locator_params(axis="y", nbins=4)
     return Cell(axes, _HEIGHT, above=LINE * bool(axes.get_title("left")))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,12 +12,13 @@ import numpy as np
 from fipscli.analysis.report import Report
 from fipscli.output.curve import Curve
 from fipscli.output.curves import Curves
-from fipscli.output.extras import View
+from fipscli.output.extras import View, entries_called
+from fipscli.output.families import grouped, in_order
 from fipscli.output.figures import MOST_MARKED_NODES, plain
 from fipscli.output.solution_drawing import Panel, SolutionPicture
 from fipscli.output.verdicts import warns, with_error
 from fipscli.problem.data.calls import timekeeper
-from fipscli.problem.problem import Problem
+from fipscli.problem.problem import Problem, family_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -57,33 +59,46 @@ def solution_picture(report: Report, views: Sequence[View] = ()) -> SolutionPict
 
 def _by_default(curves: Curves) -> tuple[list[Panel], list[str]]:
     """The panels, and the names of what had no room."""
-    forcing, binding = curves.forcing(), [curve for curve in curves.constraints() if curve.binds]
-    shown = [
-        *(Panel([curve]) for curve in forcing[:_MOST_FORCINGS]),
-        *_grouped(curves.variables()),
-        *(Panel([curve]) for curve in binding[:_MOST_CONSTRAINTS]),
-    ]
-    return shown, [curve.name for curve in (*forcing[_MOST_FORCINGS:], *binding[_MOST_CONSTRAINTS:])]
+    forcing = [_together(family) for family in curves.forcing()]
+    binding = [_together(family) for family in curves.constraints() if any(curve.binds for curve in family)]
+    variables = map(_together, grouped(curves.variables(), lambda curve: curve.name, lambda curve: curve.kind))
+    shown = [*forcing[:_MOST_FORCINGS], *_grouped(list(variables)), *binding[:_MOST_CONSTRAINTS]]
+    left_out = (*forcing[_MOST_FORCINGS:], *binding[_MOST_CONSTRAINTS:])
+    return shown, [panel.name or panel.curves[0].name for panel in left_out]
 
 
 def _chosen(curves: Curves, views: Sequence[View], problem: Problem) -> list[Panel]:
     """Those in time come first, so that they share their axis."""
     in_time, others = [], []
     for view in views:
-        if (y := curves.called(view.y)) is None:
-            table = problem.tables[view.y]
-            x = np.union1d(table.x, np.linspace(table.x[0], table.x[-1], _TABLE_POINTS))
-            others.append(Panel([], table=(view.y, table.unit, x, table(x))))
+        called = {name: curves.called(name) for name in entries_called(problem, view.y) or [view.y]}
+        if not (found := [curve for curve in called.values() if curve]):
+            others += [_of_table(problem, name) for name in list(called)[:_MOST_PANELS]]
         elif view.x == "t":
-            in_time.append(y)
+            in_time.append(_together(found))
         else:
-            others.append(Panel([y], curves.called(view.x)))
+            others.append(Panel(found, curves.called(view.x)))
     return _grouped(in_time) + others
 
 
-def _grouped(curves: Sequence[Curve]) -> list[Panel]:
-    """A panel for each. If they are too many, a heat map for each family, such as c1, c2, ..., and then each kind."""
-    shown = [Panel([curve]) for curve in curves]
+def _of_table(problem: Problem, name: str) -> Panel:
+    table = problem.tables[name]
+    x = np.union1d(table.x, np.linspace(table.x[0], table.x[-1], _TABLE_POINTS))
+    return Panel([], table=(name, table.unit, x, table(x)))
+
+
+def _together(family: Sequence[Curve]) -> Panel:
+    """The panel of one curve, or of the entries of one family."""
+    first = family[0]
+    if len(family) == 1:
+        return Panel(family)
+    name = first.entry.rpartition(" for ")[0] or family_of(first.entry)
+    name = f"forcing in {name}" if first.kind == "forcing" and " " in first.entry else name
+    return Panel([replace(curve, kind=first.kind) for curve in in_order(family, lambda curve: curve.entry)], name=name)
+
+
+def _grouped(shown: list[Panel]) -> list[Panel]:
+    """If the panels are too many, single curves share heat maps: first by names such as c1, c2, ..., then by kind."""
     for is_family in (True, False):
         groups: dict[tuple[str, ...], list[Curve]] = {}
         for curve in (panel.curves[0] for panel in shown if len(panel.curves) == 1):

@@ -3,8 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from fipscli.output.spelling import entry_of
 from fipscli.problem.errors import Faults
-from fipscli.problem.expression import AGGREGATES, REWRITTEN, Expr, dependencies_first
+from fipscli.problem.expression import AGGREGATES, REWRITTEN, Expr, Formula, dependencies_first
 from fipscli.problem.problem import PHASE, VARIABLE, Problem
 from fipscli.problem.rewrite.phases import with_phases_merged
 
@@ -20,15 +21,16 @@ def table_call(written: Problem, name: str) -> Expr | None:
     return next((part for part in parts if part.op == "table" and part.name == name and _is_plain(part)), None)
 
 
-def forcing_terms(written: Problem) -> list[Expr]:
+def forcing_terms(written: Problem) -> dict[Expr, str]:
     """What depends on time alone in the dynamics, the objective and the constraints, with named things first.
 
     These are definitions, calls of tables, and the largest inline terms that hold a `t` of their own.
-    A ramp such as 2*pi*t/T is a clock, not a forcing.
+    A ramp such as 2*pi*t/T is a clock, not a forcing. Each comes with the `entry_of` the first formula that has it.
     """
-    finder = _Finder(written)
-    terms = dict.fromkeys(finder.terms([formula.expr for formula in written.formulas()]))
-    return sorted(terms, key=lambda term: term.op not in ("name", "table"))
+    terms: dict[Expr, str] = {}
+    for term, formula in _Finder(written).terms(list(written.formulas())):
+        terms.setdefault(term, entry_of(formula))
+    return dict(sorted(terms.items(), key=lambda item: item[0].op not in ("name", "table")))
 
 
 def _is_plain(expr: Expr) -> bool:
@@ -50,21 +52,24 @@ class _Finder:
                     self._ramps |= {name} if self._is_ramp(expr) else set()
                     self._timed.add(name)
 
-    def terms(self, exprs: list[Expr]) -> Iterator[Expr]:
+    def terms(self, formulas: list[Formula]) -> Iterator[tuple[Expr, Formula]]:
         """Outer terms come before those that they are made of."""
-        pending, seen = [(expr, False) for expr in exprs], set[str]()
-        for expr, is_inside in pending:  # which grows
+        pending, seen = [(formula.expr, False, formula) for formula in formulas], set[str]()
+        for expr, is_inside, formula in pending:  # which grows
             if expr.op == "name" and expr.name in self._definitions and expr.name not in seen:
                 seen.add(expr.name)
-                yield from [expr] * (self._is_forcing(expr) and expr.name != PHASE)
-                pending.append((self._definitions[expr.name].expr, self._is_forcing(expr)))
+                yield from [(expr, formula)] * (self._is_forcing(expr) and expr.name != PHASE)
+                definition = self._definitions[expr.name]
+                pending.append((definition.expr, self._is_forcing(expr), definition))
             elif expr.args and self._has_time(expr):
                 term = expr if is_inside else self._timed_terms(expr)
                 is_own = term.op == "table" or (not is_inside and self._has_own_time(term))
                 is_drawn = is_own and self._is_forcing(term) and _is_plain(term)
-                yield from [term] * is_drawn
+                yield from [(term, formula)] * is_drawn
                 inner = term.args if is_drawn else ()
-                pending += [(arg, is_inside or arg in inner or (is_drawn and arg == term)) for arg in expr.args]
+                pending += [
+                    (arg, is_inside or arg in inner or (is_drawn and arg == term), formula) for arg in expr.args
+                ]
 
     def _timed_terms(self, expr: Expr) -> Expr:
         """Of u + sin(t) - cos(2*t), the last two terms together. Anything else stays as it is."""

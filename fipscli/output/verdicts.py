@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from fipscli.output.families import MOST_LISTED, assignments, grouped, joint_name, joint_text
+
 Fields = dict[str, Any]
 
 _MOST_DIGITS = 12
@@ -39,7 +41,19 @@ def what_ran(fields: Fields) -> str:
 def chosen_scalars(fields: Fields) -> str:
     """Each free scalar with its value and error. Empty if there is none."""
     values, errors = {"period": fields["period"], **fields["parameters"]}, fields["free_scalar_errors"]
-    return ", ".join(f"{name} = {with_error(values[name], error)}" for name, error in errors.items())
+    texts = []
+    for names in grouped(errors):
+        error = max((errors[name] for name in names if errors[name] is not None), default=None)
+        texts.append(f"{joint_name(names)} = {_all_with_error([values[name] for name in names], error)}")
+    return ", ".join(texts)
+
+
+def _all_with_error(values: list[float], error: float | None) -> str:
+    """A few as a list and many as a range, with the one error that covers them all."""
+    is_listed = len(values) <= MOST_LISTED
+    parts = [with_error(value, error).partition(" +/- ") for value in (values if is_listed else sorted(values))]
+    shown, (_, sign, largest) = [part[0] for part in parts], max(parts, key=lambda part: float(part[2] or 0))
+    return (joint_text(shown) if is_listed else " to ".join(dict.fromkeys((shown[0], shown[-1])))) + sign + largest
 
 
 def warns(fields: Fields, code: str) -> bool:
@@ -93,8 +107,7 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
         yield "cycling", _cycling(fields)
     if loop := fields.get("closed_loop"):
         yield "feedback", _feedback(fields) if loop["stable"] else "CANNOT hold this cycle"
-        weights = list(fields["weights"].items())[:_WEIGHTS_SHOWN]
-        yield "weights", ", ".join(f"{name} = {weight:.4g}" for name, weight in weights)
+        yield "weights", ", ".join(assignments(fields["weights"], 4)[:_WEIGHTS_SHOWN])
     if len(fields["optima"]) > 1:
         for index, optimum in enumerate(fields["optima"][:_OPTIMA_SHOWN]):
             yield "" if index else "optima", _optimum(optimum)

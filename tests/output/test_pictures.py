@@ -11,8 +11,8 @@ from PIL import Image
 
 import fipscli
 from fipscli.output.adfe_plot import plot_adfe
-from fipscli.output.description import spelt
 from fipscli.output.figures import as_png
+from fipscli.output.spelling import spelt
 from fipscli.output.terms import forcing_terms, merged
 from tests.support import GALLERY, read
 
