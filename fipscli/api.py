@@ -13,13 +13,14 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Literal
 
+from fipscli.clock import running
 from fipscli.outcomes import PathName, PiTestResult, Result, SweepResult
 from fipscli.output.extras import Extras, check_rows, read_step, read_views
 from fipscli.output.folder import prepare_folder
 from fipscli.problem import gallery
 from fipscli.problem.constants import set_parameters
 from fipscli.problem.errors import InputError
-from fipscli.problem.limits import check_memory
+from fipscli.problem.limits import check_memory, in_time
 from fipscli.problem.mapping import as_yaml
 from fipscli.problem.problem import Problem
 from fipscli.problem.reader import read_file, read_text
@@ -105,6 +106,7 @@ def feedback(problem: ProblemLike, weights: Mapping[str, float | str] | None = N
     return _solve(problem, weights or {}, **arguments)
 
 
+@running()
 def _solve(
     given: ProblemLike,
     weights: Mapping[str, float | str] | None,
@@ -121,7 +123,8 @@ def _solve(
     progress: Callable[[str], None] | None = None,
     **choices: Any,
 ) -> Result:
-    problem = set_parameters(load(given), set)
+    with in_time(choices.get("time_limit")):
+        problem = set_parameters(load(given), set)
     settings = choose_settings(problem, **choices)
     samples = None if samples is None else read_setting("samples", samples)
     check_memory(problem, settings, samples)

@@ -17,6 +17,7 @@ from fipscli.analysis.report import Report, build_report, strict, with_findings
 from fipscli.analysis.trajectory import Trajectory, even_times
 from fipscli.model.model import Model
 from fipscli.nlp.solution import Status
+from fipscli.problem.limits import in_time
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
 from fipscli.search.accuracy import Refined
@@ -59,7 +60,8 @@ def solve_problem(
     """`preview` receives the report of a solution before its checks, so that other work can start on it."""
     with numerics():
         started = time.perf_counter()
-        task = new_task(problem, Model(problem, may_choose=settings.may_use_arcs), settings, log)
+        with in_time(settings.time_limit):
+            task = new_task(problem, Model(problem, may_choose=settings.may_use_arcs), settings, log)
         task.record.progress, compiled = progress, time.perf_counter()
         try:
             optima = find_optima(task, restart(task) if restart else None)

@@ -8,6 +8,7 @@ from tests.support import ROOT
 
 LAYERS = [
     "arrays",
+    "clock",
     "fourier",
     "mesh",
     "problem",
@@ -29,6 +30,7 @@ HOMES = {
     "click": "cli",
     "casadi": "solvers",
     "qdldl": "solvers",
+    "feral": "solvers",
     "highspy": "solvers",
     "distributed": "sweeps",
 }

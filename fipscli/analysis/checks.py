@@ -6,7 +6,7 @@ from typing import Any
 
 from fipscli.analysis import NotChecked
 from fipscli.analysis.costates import costate_columns, optimality_residuals
-from fipscli.analysis.events import crossing_error
+from fipscli.analysis.events import MOST_STATES_AT_EVENTS, crossing_error
 from fipscli.analysis.floquet import as_pairs, floquet
 from fipscli.analysis.sensitivities import sensitivities
 from fipscli.analysis.simulation import simulation_error
@@ -14,6 +14,7 @@ from fipscli.analysis.steady_state import best_steady_state
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.analysis.violation import constraint_violation
 from fipscli.arrays import Array
+from fipscli.clock import OutOfTime, cut_short_at
 from fipscli.problem.errors import Notice
 from fipscli.search.accuracy import Refined
 from fipscli.search.basins.saddles import is_convex
@@ -25,6 +26,7 @@ from fipscli.solvers.curvature import Curvature
 _MEASURES = ("simulation_error", "constraint_violation", "second_order", "adjoint_residual", "stationarity_residual")
 # The relative miss between the nodes that earns a warning. At a kink or a jump the interpolant is itself less exact.
 _SMOOTH_LIMIT, _ROUGH_LIMIT = 1e-3, 5e-2
+_VISIBLE_VIOLATION = 1e-2  # earns a warning whatever --tol is
 _ROOTS_OF_TOL = 10  # the limit is at least so many sqrt(tol), since the cost is flat to first order at an optimum
 _COSTATE_ALLOWANCE = 10  # times the limit, for the residuals of the minimum principle
 _ERRORS_TO_LOSE, _LEAST_LOSS = 10, 1e-7  # a steady state wins by so many error estimates, and this share of its cost
@@ -59,7 +61,10 @@ def run_checks(task: Task, refined: Refined, trajectory: Trajectory) -> Findings
             if task.is_late:
                 raise NotChecked("the time limit was reached")
             task.record.enter(f"checking {name.replace('_', ' ')}")
-            check()
+            with cut_short_at(task.record.deadline):
+                check()
+        except OutOfTime:
+            checker.found.not_checked[name] = "the time limit was reached"
         except NotChecked as reason:
             checker.found.not_checked[name] = str(reason)
         except Exception as error:  # whatever went wrong, the solution stands
@@ -97,7 +102,7 @@ class _Checker:
         )
         has_echoes = delays_control and self._solution.mesh.is_local
         error = simulation_error(self._trajectory, is_smooth=not (self._refined.roughness or has_echoes))
-        if self._task.problem.phases:
+        if self._task.problem.phases and len(problem.states) <= MOST_STATES_AT_EVENTS:
             error = max(error, crossing_error(self._trajectory))
         self.found.measures["simulation_error"] = error
         if not error <= self._limit:
@@ -107,7 +112,7 @@ class _Checker:
     def violation(self) -> None:
         violation, what = constraint_violation(self._trajectory)
         self.found.measures["constraint_violation"] = violation
-        if not violation <= self._limit:
+        if not violation <= min(self._limit, _VISIBLE_VIOLATION):
             message = f"Between the nodes, {what} is violated by {violation:.1e} of its size."
             self._warn("constraint_violated", message + f" Raise {self._nodes}, or leave a margin.")
 

@@ -20,6 +20,7 @@ from fipscli.nlp.memory import Operator
 
 _DEGREE, _FEWEST_INTERVALS, _NODES_PER_INTERVAL = 8, 24, 3  # the leading eigenfunctions are as smooth as the cycle
 _MOST_INTERVALS = 2000  # which bounds the order of the sparse factorisation
+_LONGEST_HISTORY = 20_000  # nodes; the multipliers of a longer one crowd on a circle
 _OFF_THE_EDGE = 1e-7  # of an interval: on the edge itself, a switch is on neither of its sides
 _SLIDING = 1e-4  # of the period: for less, it is a node within rounding of a crossing
 _LEADING = 6  # reported beyond the number of states
@@ -59,6 +60,8 @@ def _monodromy(trajectory: Trajectory, delays: list[Operator]) -> tuple[Any, int
     mesh, own = _mesh(trajectory, shifts), len(trajectory.problem.written.states)
     if min(shifts) < 0:
         raise NotChecked("a delay is negative")
+    if max(shifts) * mesh.N > _LONGEST_HISTORY:
+        raise NotChecked(f"a delay reaches back {max(shifts):.3g} periods, which is too long a history to follow")
     size, ends = (own + 2 * len(delays)) * mesh.N, np.arange(1, own + 1) * mesh.N - 1
     rows, columns, values = map(np.concatenate, zip(*_equations(trajectory, delays, shifts, mesh), strict=True))
     if not np.isfinite(values).all():

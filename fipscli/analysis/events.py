@@ -8,6 +8,7 @@ from fipscli.arrays import Array, largest
 from fipscli.mesh.arcs import NUDGE
 from fipscli.problem.problem import Phase, Problem
 
+MOST_STATES_AT_EVENTS = 200  # each is followed through a phase's end by itself, in the square of their time
 _RUN_UP = 0.1  # of a phase; the rest of it is integrated with the other segments
 _TOLERANCE = 1e-10  # of the integrator, relative
 _VANISHED = NUDGE**0.5  # of the period: a shorter phase is not integrated

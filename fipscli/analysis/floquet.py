@@ -7,9 +7,9 @@ from scipy.linalg import expm
 
 from fipscli.analysis import NotChecked
 from fipscli.analysis.delay_floquet import leading_multipliers
-from fipscli.analysis.events import is_timer, phase_saltations
+from fipscli.analysis.events import MOST_STATES_AT_EVENTS, is_timer, phase_saltations
 from fipscli.analysis.impacts import jump_law
-from fipscli.analysis.linearisation import check_solvable, saltations, state_jacobians
+from fipscli.analysis.linearisation import arguments_along, check_solvable, saltations, state_jacobians
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, by_modulus
 from fipscli.fourier.interpolation import nodes
@@ -23,6 +23,7 @@ _TRIVIAL = 0.05  # the farthest from 1 that the multiplier of a shift in time is
 _MOVES = 1e-6  # of its size: a variable that swings by less is at rest
 _MOST_PROBES = 200  # times at which a Fourier grid's Jacobians are compared, to see whether they are constant
 _STEPS_PER_NODE, _MOST_STEPS = 6, 2000  # of the Magnus method; a mesh with more nodes has one step for each
+_MOST_WORK = 3 * 10**9  # steps times the cube of the states: some seconds
 _ENTRIES_AT_ONCE = 2_000_000  # of Jacobians, which bounds the memory
 
 
@@ -56,6 +57,8 @@ def _multipliers(trajectory: Trajectory, own: int) -> Array:
     disturbed = {*range(own), *trajectory.problem.algebraic_indices}
     if delays := [delay for delay in nlp.operators if delay.source in disturbed or not nlp.model.structure.has_freedom]:
         return leading_multipliers(trajectory, delays)
+    if trajectory.problem.phases and own > MOST_STATES_AT_EVENTS:
+        raise NotChecked(f"following {own} states through the ends of phases would take longer than the solve")
     kept = [*range(own), *[-1] * bool(trajectory.problem.phases)]
     monodromy = _monodromy(trajectory)[np.ix_(kept, kept)]
     if not np.isfinite(monodromy).all():
@@ -89,6 +92,18 @@ def _uses_time(problem: Problem, exprs: list[Expr]) -> bool:
     return bool(pending)
 
 
+def _is_constant(trajectory: Trajectory) -> bool:
+    """Whether the rates are linear in the variables, with coefficients that do not change in time."""
+    model, mesh = trajectory.solution.nlp.model, trajectory.point.mesh
+    if model.is_sharp:
+        return False
+    at = arguments_along(trajectory, mesh.between(1) if mesh.is_local else nodes(min(mesh.N, _MOST_PROBES)))
+    slopes = model.derivatives(at, np.zeros(len(model.outputs)))[0]
+    (functions, unknowns), count = model.first, model.variable_count
+    slopes = slopes[(functions > 0) & (functions <= model.path_count) & (unknowns < count)]
+    return bool((slopes == slopes[:, :1]).all())
+
+
 def _monodromy(trajectory: Trajectory) -> Array:
     """X(1), where X' = A(s) X and X(0) = I, with the jumps applied. Phases add a last row and column, for lateness.
 
@@ -97,12 +112,13 @@ def _monodromy(trajectory: Trajectory) -> Array:
     a, b = 1/4 +- sqrt(3)/6.
     """
     model, mesh = trajectory.solution.nlp.model, trajectory.point.mesh
-    probes = state_jacobians(trajectory, mesh.between(1) if mesh.is_local else nodes(min(mesh.N, _MOST_PROBES)))
-    if model.has_linear_rows and not (model.is_sharp or trajectory.problem.phases) and (probes == probes[0]).all():
-        return expm(probes[0])
-    ends = mesh.segments(max(min(_STEPS_PER_NODE * mesh.N, _MOST_STEPS), mesh.N))
+    ends, phases = mesh.segments(max(min(_STEPS_PER_NODE * mesh.N, _MOST_STEPS), mesh.N)), len(trajectory.problem.phases)
     if mesh.is_local and mesh.N < _MOST_STEPS:
         ends = np.union1d(ends, mesh.between(_STEPS_PER_NODE // 2))
+    if _is_constant(trajectory):
+        ends = np.linspace(0, 1, max(phases, 1) + 1)
+    elif ends.size * model.state_count**3 > _MOST_WORK:
+        raise NotChecked(f"following {model.state_count} states round the cycle would take longer than the solve")
     states, jumps = model.state_count, saltations(trajectory)
     monodromy = np.eye(states + bool(trajectory.problem.phases))
     for fraction, matrix in phase_saltations(trajectory).items() if trajectory.problem.phases else ():

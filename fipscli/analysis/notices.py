@@ -15,7 +15,7 @@ from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, REWRITTEN, Formula
 from fipscli.problem.problem import FREQUENCY, TIME, VARIABLE, Problem, is_helper
 from fipscli.problem.table import Table
-from fipscli.search.accuracy import Refined
+from fipscli.search.accuracy import DEAR, Refined
 from fipscli.search.basins.orbits import has_collapsed, has_left_guess
 from fipscli.search.basins.phases import missed_events, period_vanishes, vanished_phases
 from fipscli.search.local.smoothness import chattering_controls, relative_tail
@@ -92,7 +92,10 @@ def _resolution(task: Task, refined: Refined) -> Iterator[Notice]:
         evidence = f"time ran out before the error could be estimated, and {evidence}"
     remedy = "Raise -N or leave it out" if task.settings.N else "Raise --max-N"
     remedy = "Raise --time-limit" if task.is_late else remedy
-    if refined.roughness:
+    if refined.budget and DEAR in refined.budget.unmet:
+        message = f"Refining stopped at N = {solution.N}, since {DEAR}: {evidence}."
+        yield Notice("unresolved", message + " Give --tol to ask for more, or to accept less.")
+    elif refined.roughness:
         yield Notice(
             "non_smooth",
             f"The solution is not smooth ({refined.roughness[0]}), so its error falls only like 1/N^2 or slower. "
@@ -120,8 +123,8 @@ def _chattering(task: Task, refined: Refined) -> Iterator[Notice]:
     elif refined.chatters:
         yield Notice(
             "chattering",
-            "The number of switches grows with the mesh, so only local averages of the controls can be trusted. Add "
-            "a small cost on their squares, or make their rates the controls.",
+            "The number of switches grows with the mesh, so only local averages of the controls can be trusted. Give "
+            "them a hold, as a real controller has, or add a small cost on their squares or rates.",
         )
     elif names := [variables[index].name for index in chattering_controls(refined.solution)]:
         yield Notice(
@@ -173,16 +176,19 @@ def _delayed_parts(problem: Problem) -> Iterator[Formula]:
 
 
 def _table_ranges(task: Task, trajectory: Trajectory) -> Iterator[Notice]:
-    problem = task.problem
+    problem, said = task.problem, set[object]()
     evaluate = trajectory.evaluator(trajectory.point.mesh.readings, trajectory.point.variables)
     exprs = [f.expr for f in problem.formulas()] + [bound.expr for bound in task.model.structure.bounds]
     for call in dict.fromkeys(part for part in problem.names.reachable(exprs) if part.op == "table"):
         table, used = problem.tables[call.name], np.asarray(evaluate(call.args[0]))
-        if _is_beyond(table, used):
+        name = call.name.partition("(")[0] if call.name.partition("(")[0] in problem.tables else call.name
+        if _is_beyond(table, used) and (name, call.args) not in said:
+            said.add((name, call.args))
+            mend = "Extend it" + ", give it a period" * (name == call.name) + ", or bound its argument."
             yield Notice(
                 "table_range",
-                f"The table {call.name} covers {table.x[0]:g} to {table.x[-1]:g}, but is used from {used.min():g} to "
-                f"{used.max():g}, where its end values hold. Extend it, give it a period, or bound its argument.",
+                f"The table {name} covers {table.x[0]:g} to {table.x[-1]:g}, but is used from {used.min():g} to "
+                f"{used.max():g}, where its end values hold. {mend}",
             )
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.clock import look_at_the_clock
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, FUNCTIONS, Expr, dependencies_first
 from fipscli.problem.problem import Problem
@@ -34,6 +35,7 @@ class Rates:
         self._rates = list(map(self._closure, exprs))
 
     def __call__(self, known: Values) -> Array:
+        look_at_the_clock()
         values = {name: np.float64(value) for name, value in known.items()}  # Python's own floats would raise
         for name, definition in self._definitions:
             values[name] = definition(values)

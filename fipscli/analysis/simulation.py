@@ -30,6 +30,7 @@ _MOST_PROBES, _PROBING_WORK = 64, 2 * 10**8  # times at which eigenvalues are fo
 _STIFF_BEYOND = 100  # decay or growth per segment
 _STIFF_TOLERANCE, _EXPLOSIVE_TOLERANCE = 1e-7, 1e-5  # tighter ones would force steps as short as the fast mode
 _FIRST_STIFF_STEP = 0.02  # of a segment; the start is on the slow motion, so there is no transient to resolve
+_MOST_TERMS = 1500  # in the Jacobian; a longer model takes minutes as written, and is integrated as compiled
 _EXPLODED = 0.1  # a miss of this share of a state may be the explosion itself, and is no evidence
 
 
@@ -87,7 +88,9 @@ def simulation_error(trajectory: Trajectory, is_smooth: bool) -> float:
 
 def _rates(trajectory: Trajectory, fractions: Array, variables: Array) -> Array:
     """T f, shape (states, M). An integrator would chatter on a jump, so there the sign is taken from the solution."""
-    if _has_jumps(model := trajectory.solution.nlp.model):
+    model = trajectory.solution.nlp.model
+    is_long = model.first.shape[1] > _MOST_TERMS and not (model.switches or model.is_sharp)
+    if is_long or _has_jumps(model):
         return model.values(arguments_along(trajectory, fractions, variables))[1 : 1 + model.state_count]
     evaluate, slopes = trajectory.evaluator(fractions, variables), np.empty((model.state_count, fractions.size))
     for index, formula in enumerate(trajectory.problem.dynamics):

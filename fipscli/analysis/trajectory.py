@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fipscli.analysis.feasible import within_constraints
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import NUDGE, ArcMesh, nearest_edge
 from fipscli.mesh.mesh import Interpolant
@@ -59,6 +60,10 @@ class Trajectory:
             values[delay.target] = past - values[delay.source] * delay.link.is_relative
         return values
 
+    def feasible(self, fractions: Array) -> Array:
+        """The `variables` as they are written out."""
+        return within_constraints(self.solution, fractions, self.variables(fractions))
+
     def _clipped(self, fractions: Array) -> Array:
         lower, upper = self.bounds(fractions)
         values = np.minimum(np.maximum(self.unclipped(fractions), lower), upper)
@@ -89,7 +94,7 @@ class Trajectory:
 
     def as_written(self, fractions: Array) -> tuple[Array, Array, Array]:
         """The user's states and controls, and their lower and upper bounds, each of shape (variables, M)."""
-        found = np.array([self.variables(fractions), *self.bounds(fractions)])[:, list(self.problem.shown.values())]
+        found = np.array([self.feasible(fractions), *self.bounds(fractions)])[:, list(self.problem.shown.values())]
         for place, (name, index) in enumerate(self.problem.shown.items()):
             if lead := self.solution.leads.get(name):
                 found[:, place] = np.array([self.variables(fractions + lead), *self.bounds(fractions + lead)])[:, index]
@@ -102,13 +107,13 @@ class Trajectory:
         with np.errstate(all="ignore"):
             if phases := self.problem.phases:
                 fractions = fractions + NUDGE
-                columns = self._columns(self.evaluator(fractions, self.variables(fractions)), times.ravel())
+                columns = self._columns(self.evaluator(fractions, self.feasible(fractions)), times.ravel())
                 names = np.array([phase.name for phase in phases])[(fractions % 1 * len(phases)).astype(int)]
                 columns["result_phase" if "phase" in columns else "phase"] = names
                 return {name: values.reshape(times.shape) for name, values in columns.items()}
             variables = self.variables(fractions)
             if isinstance(mesh := self.point.mesh, ArcMesh):
-                variables[states:] = self.variables(self._on_the_side_of_the_data(mesh, times.ravel()))[states:]
+                variables[states:] = self.feasible(self._on_the_side_of_the_data(mesh, times.ravel()))[states:]
             columns = self._columns(self._at_times(times.ravel(), variables), times.ravel())
         return {name: values.reshape(times.shape) for name, values in columns.items()}
 

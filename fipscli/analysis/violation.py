@@ -14,7 +14,7 @@ def constraint_violation(trajectory: Trajectory) -> tuple[float, str]:
     nlp, problem = trajectory.solution.nlp, trajectory.problem
     model, states = nlp.model, nlp.model.state_count
     fractions = nlp.mesh.between(_PROBES_PER_NODE if nlp.N < _LARGE_MESH else _PROBES_IF_LARGE)
-    variables = trajectory.variables(fractions)
+    variables = trajectory.feasible(fractions)
     variables[:states] = trajectory.unclipped(fractions)[:states]
     at = arguments_along(trajectory, fractions, variables)
     lower, upper = trajectory.bounds(fractions)

@@ -10,6 +10,7 @@ import click
 
 from fipscli.cli import bugs, options, process, terminal
 from fipscli.cli.progress import status_line
+from fipscli.clock import running
 
 _STRETCHES_SHOWN, _ROWS_SHOWN = 6, 5
 
@@ -30,6 +31,7 @@ def command(**flags: Any) -> None:
         solve_and_say(solve, **flags)
 
 
+@running()
 def solve_and_say(
     solve: Callable[..., Any],
     file: str,
@@ -46,7 +48,10 @@ def solve_and_say(
     values, folder = options.split_assignments(assignments, "--set"), out or options.default_folder(file)
     bugs.keep_traceback_in(folder)
     log = partial(click.echo, err=True) if verbose else None
-    problem = options.read_problem(file)
+    from fipscli.problem.limits import in_time
+
+    with in_time(settings["time_limit"] if file != "-" else None):
+        problem = options.read_problem(file)
     with status_line(is_shown=sys.stderr.isatty() and not (quiet or verbose)) as progress:
         result = solve(problem, set=values, out=folder, log=log, progress=progress, **settings)
 

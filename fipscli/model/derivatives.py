@@ -101,6 +101,8 @@ class Differentiator:
             if position:
                 return graph.mul(node, graph.node("log", args[:1]))
             return graph.mul(args[1], graph.power(args[0], graph.sub(args[1], ONE)))
+        if op == "abs_power":  # |a|^p sign(a)^k
+            return graph.mul(graph.number(detail[0]), graph.node(op, args, (detail[0] - 1, 1 - detail[1])))
         if op == "hypot":  # a rounded abs, whose second argument is the width
             return graph.node("tilt", args)
         if op == "tilt":

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fipscli.arrays import Array, Mask
+from fipscli.clock import look_at_the_clock
 from fipscli.mesh.mesh import Mesh
 from fipscli.model.combinations import Combinations
 from fipscli.model.derivatives import Differentiator
@@ -75,6 +76,7 @@ class Functions:
 def call(function: Compiled, at: Arguments, weights: Any = None, slopes: Any = None) -> Array:
     """Shape (outputs, M)."""
     leaves = (at.variables, at.scalars, at.givens, at.widths, weights, slopes, at.fractions, at.mesh, at.motion)
+    look_at_the_clock()
     results = function(leaves)
     table = np.empty((len(results), at.fractions.size))
     for index, result in enumerate(results):

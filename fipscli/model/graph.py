@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from fipscli.clock import look_at_the_clock
+
 ZERO, ONE = 0, 1
 LONG_SUM = 16  # terms, beyond which a matrix product is quicker than a line of additions
 _SIGNS = {"add": (1, 1), "sub": (1, -1), "neg": (-1,)}
@@ -27,6 +29,8 @@ class Graph:
         if found is None:
             found = self._known[key] = len(self.nodes)
             self.nodes.append(key)
+            if not found % 4096:
+                look_at_the_clock()
         return found
 
     def number(self, value: float) -> int:

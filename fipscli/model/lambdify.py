@@ -47,6 +47,11 @@ def _guard(share: Any, value: Any) -> Any:
     return np.where((share >= 0.5) | np.isfinite(value), value, 0.0)
 
 
+def _abs_power(argument: Any, power: float, is_odd: int) -> Any:
+    """|a|^power sign(a)^is_odd, and 0 at a = 0."""
+    return np.where(argument == 0, 0.0, np.abs(argument) ** power * np.sign(argument) ** is_odd)
+
+
 def _tilt(argument: Any, width: Any) -> Any:
     """The slope of hypot(argument, width)."""
     return argument / np.hypot(argument, width)
@@ -77,6 +82,8 @@ def _form(op: str, count: int, detail: Any, tables: list[str]) -> str:
         return op if detail is None else f"{op}[{detail}]"
     if op == "table":
         return f"tables[{tables.index(detail[0])}]({{}}, {detail[1]}, {{}})"
+    if op == "abs_power":
+        return f"abs_power({{}}, {detail[0]!r}, {detail[1]})"
     if op == "line":
         return f"tables[{tables.index(detail[0])}].line(rint({{}}))[{detail[1]}]"
     if op == "point_weights":
@@ -114,7 +121,7 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     lines = [(_code(name), _code(text)) for name, text in steps]
     namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items()}
     namespace |= {"guard": _guard, "point_weights": _point_weights, "event_weights": _event_weights}
-    namespace |= {"tables": list(tables.values()), "hypot": np.hypot, "tilt": _tilt, "bend": _bend}
+    namespace |= {"tables": list(tables.values()), "hypot": np.hypot, "tilt": _tilt, "bend": _bend, "abs_power": _abs_power}
     namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64, "rint": np.rint}
     namespace |= {"sums": sums, "combined": lambda variables, rows, factors: factors @ variables[rows]}
     return sympy.lambdify(

@@ -98,6 +98,15 @@ class Lowering:
         has_time = any(op == "fraction" or (op == "given" and givens[index].varies) for op, _, index in leaves)
         return (has_time or bool(variables)) and all(index < len(self.problem.states) for index in variables)
 
+    def range_of(self, node: int) -> tuple[float, float]:
+        """The bounds of a variable, as far as they are plain numbers, which no --set changes."""
+        op, _, index = self.graph.nodes[node]
+        if op != "variable" or index >= len(self.problem.variables):
+            return -np.inf, np.inf
+        ends = (self.problem.variables[index].lower, -np.inf), (self.problem.variables[index].upper, np.inf)
+        least, most = (end.expr.value if end and end.expr.op == "number" else other for end, other in ends)
+        return least, most
+
     def is_switched(self, node: int) -> bool:
         """Whether this leaf is the mark of a kink or a jump."""
         op, _, detail = self.graph.nodes[node]
@@ -192,10 +201,27 @@ class Scope:
             return self._aggregate(expr, linear=False)
         if expr.op == "where":
             return self._where(expr)
-        args = list(map(self.lower, expr.args))
+        if self._is_gentle(expr, 1):
+            return self._power_of_abs(expr)
+        args = [self._power_of_abs(a) if self._is_softened(a, expr) else self.lower(a) for a in expr.args]
         if expr.op in ("sum", "product"):
             return self._arithmetic(expr.name, args)
         return self._function(expr, args)
+
+    def _is_gentle(self, expr: Expr, least: float) -> bool:
+        """Whether it is abs(a)^p, for an unknown a and a number p above `least` that is not whole."""
+        if not (expr.op == "^" and expr.args[0].op == "abs" and self._names.traits(expr) & self._not_given):
+            return False
+        return expr.args[1].op == "number" and expr.args[1].value > least and not expr.args[1].value.is_integer()
+
+    def _is_softened(self, factor: Expr, product: Expr) -> bool:
+        """As in q*abs(q)^0.852, which has a slope at 0. As a kink, its parts would have an infinite one."""
+        if not (product.op == "product" and self._is_gentle(factor, 0)):
+            return False
+        return {(factor, "*"), (factor.args[0].args[0], "*")} <= set(zip(product.args, product.name, strict=True))
+
+    def _power_of_abs(self, expr: Expr) -> int:
+        return self._graph.node("abs_power", (self.lower(expr.args[0].args[0]),), (expr.args[1].value, 0))
 
     def under_mean(self, expr: Expr) -> int:
         """A node with the same mean as `expr`, in which the means that enter linearly need no scalar."""
@@ -361,14 +387,15 @@ class Scope:
     def _polyline(self, x: Array, y: Array, argument: int) -> int:
         """A short linear table as kinks, on which the solver can settle: (y_first + y_last + sum b |a - x|) / 2.
 
-        b is the change of slope at each row x.
+        b is the change of slope at each row x. A row that the bounds of a keep it from crossing is no kink.
         """
-        graph = self._graph
+        graph, (least, most) = self._graph, self._lowering.range_of(argument)
         bends = np.diff(np.diff(y) / np.diff(x), prepend=0, append=0)
         total = graph.number((y[0] + y[-1]) / 2)
         for corner, bend in zip(x[bends != 0], bends[bends != 0], strict=True):
-            factor, distance = graph.number(bend / 2), self._abs(graph.sub(argument, graph.number(corner)))
-            total = graph.add(total, graph.mul(factor, distance))
+            beyond = graph.sub(argument, graph.number(corner))
+            distance = beyond if corner <= least else graph.neg(beyond) if corner >= most else self._abs(beyond)
+            total = graph.add(total, graph.mul(graph.number(bend / 2), distance))
         return total
 
     def _abs(self, a: int) -> int:

@@ -116,6 +116,8 @@ class _Balance:
             return None if forms[0] is None or forms[1] is None else forms[0] + (forms[1] if op == "mul" else -forms[1])
         if op in ("sqrt", "pow") and (exponent := 0.5 if op == "sqrt" else self._exponent(args[1])) is not None:
             return None if forms[0] is None else exponent * forms[0]
+        if op == "abs_power":
+            return None if forms[0] is None else detail[0] * forms[0]
         if op == "table":
             table = self._model.structure.problem.tables[detail[0]]
             self.equate(forms[0], self.constant(largest(table.x) / 2), _OFFSET_WEIGHT)
@@ -124,7 +126,11 @@ class _Balance:
             self.equate(forms[0], forms[1], _TERM_WEIGHT)
         elif forms:
             self.equate(forms[-1], self.constant(1), _ARGUMENT_WEIGHT)
-        return self.constant(1)
+        return None if self._is_boundless(node) else self.constant(1)
+
+    def _is_boundless(self, node: int) -> bool:
+        """In an equation an exponential takes whatever size the other side has, as a diode's current does."""
+        return self._graph.nodes[node][0] == "exp" and bool(self._model.structure.problem.algebraic_indices)
 
     def _exponent(self, node: int) -> float | None:
         op, _, detail = self._graph.nodes[node]
@@ -136,6 +142,8 @@ class _Balance:
         while pending:
             if (node := pending.pop()) in self._links:
                 pending += self._graph.nodes[node][1]
+            elif self._is_boundless(node):
+                return None
             elif (form := self._forms[node]) is not None:
                 terms.append(form)
         if len(terms) < 2:

@@ -14,6 +14,7 @@ _ROUNDING = 1e-12  # of the objective: a smaller relaxed one is shown as 0
 _ERRORS_TO_GAIN, _LEAST_SHARE, _LEAST_GAIN = 10, 1e-9, 1e-15
 _WEIGHTS_SHOWN, _OPTIMA_SHOWN = 8, 6
 _IN_SHORT = {"minimum": "a local optimum", "degenerate": "a local optimum, not unique", "saddle": "A SADDLE"}
+_WORTH_SAYING = 1e-5  # a violation that shows in the digits which the summary prints
 _GLOBAL = "the global optimum"
 _SECOND_ORDER = {
     "minimum": "The cost curves upwards in every allowed direction, so this is a strict local optimum.",
@@ -102,6 +103,8 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
         verdicts.append("not simulated")
     if fields["floquet"]:
         verdicts.append("stable in open loop" if fields["floquet"]["stable"] else "not stable in open loop")
+    if (checks["constraint_violation"] or 0) > _WORTH_SAYING:
+        verdicts.append(f"limits passed by up to {checks['constraint_violation']:.0e} of their size between the nodes")
     yield "checks", "; ".join(filter(None, verdicts)) or "not made"
     if fields["steady_state"]:
         yield "cycling", _cycling(fields)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fipscli.clock import look_at_the_clock
 from fipscli.problem.expression import AGGREGATES, FUNCTIONS, Expr, Formula, dependencies_first
 from fipscli.problem.problem import Problem
 from fipscli.problem.table import Map
@@ -22,6 +23,7 @@ class Evaluator:
     def __init__(
         self, problem: Problem, known: Mapping[str, Any] | None = None, aggregate: Callable[[Expr], Any] | None = None
     ) -> None:
+        look_at_the_clock()
         self._problem = problem
         self._aggregate = aggregate
         self._values: dict[str, Any] = {**problem.overrides, **(known or {})}

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fipscli.clock import look_at_the_clock
 from fipscli.problem.document import Entries, Node, read_entries, read_fields
 from fipscli.problem.errors import Faults, InputError, quoted, suggest
 from fipscli.problem.expression import Expr, Formula, difference, number
@@ -24,6 +25,7 @@ class FormulaReader:
         self._faulty: set[Any] = set()  # places; the other entries of a family would only repeat the fault
 
     def expression(self, node: Node) -> Expr:
+        look_at_the_clock()
         if not self.scope.has_templates:
             return parse_expression(node, self.scope)
         return self.families.templates.expanded(self.families.template(node, self.scope), node)

@@ -31,6 +31,7 @@ class Settings:
     checks: bool = True
     time_limit: float | None = None
     mesh: str = "auto"
+    is_thrifty: bool = False  # no accuracy was asked for, so the last digits of `tol` are bought only while cheap
 
     @property
     def may_use_arcs(self) -> bool:
@@ -40,7 +41,7 @@ class Settings:
 def choose_settings(problem: "Problem", /, **given: Any) -> Settings:
     """Settings from a file's options and from the arguments that are not None."""
     options, needs_arcs = problem.options, problem.needs_arcs
-    if unknown := given.keys() - Settings.__match_args__:
+    if unknown := given.keys() - Settings.__match_args__[:-1]:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     chosen = {name: read_setting(name, value) for name, value in given.items() if value is not None}
     # An argument wins over an option that it cannot be combined with.
@@ -60,7 +61,7 @@ def choose_settings(problem: "Problem", /, **given: Any) -> Settings:
         if merged.get("mesh") == "arcs":
             raise InputError("a filter acts on harmonics, which only the Fourier grid has", mend="Leave out the mesh.")
         merged["mesh"] = "fourier"
-    return Settings(**merged)
+    return Settings(**merged, is_thrifty=not merged.keys() & {"tol", "max_N"})
 
 
 def _needs_fourier(settings: Mapping[str, Any]) -> bool:

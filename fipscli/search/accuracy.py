@@ -29,6 +29,7 @@ from fipscli.search.local.smoothness import (
 )
 from fipscli.search.task import Task
 
+DEAR = "further digits would take long"
 _EXACT_TAIL = 1e-11  # of its size: a top mode so small counts as none
 _NEIGHBOURS = 30  # their tails may be three times as large, and so their errors ten times
 _ROUGH_RATE, _SMOOTH_RATE = 2, 6  # the powers of 1 / N by which an earlier change is taken to have fallen

@@ -28,6 +28,7 @@ from fipscli.search.task import Task
 from fipscli.solvers.kkt import is_harmonic
 
 _MOST_NODES_FROM_ARCS = 127  # on the Fourier grid that a result on arcs starts; its own count says little
+_LONG_TABLE, _COARSER = 200, 5  # breaks, and the rows that an interval then spans at first
 _ROUGH_FOURIER = 1e-4  # the relative error that finer Fourier grids could be expected to reach on a rough solution
 _MEASURING_TOLERANCE = 1e-6  # enough to measure such an error
 _LARGEST_ORDER_TO_MEASURE = 10_000  # beyond it, the measuring would take seconds
@@ -72,7 +73,15 @@ def predict(task: Task, initial: Point | None) -> Solution:
 
 
 def _explored(task: Task, mesh: Mesh, initial: Point | None, persist: bool = True) -> Solution:
-    return (isinstance(mesh, ArcMesh) and solve_steps(task, mesh)) or explore(task, mesh, initial, persist)
+    if not isinstance(mesh, ArcMesh):
+        return explore(task, mesh, initial, persist)
+    is_long = mesh.is_break.sum() > _LONG_TABLE and not (task.problem.needs_arcs or task.model.has_linear_rows)
+    if is_long and initial is None:
+        # Each row of a table is a break, but a mesh that only samples them finds the basin.
+        coarse = explore(task, ArcMesh.with_breaks(np.zeros(0), mesh.degree, _COARSER / mesh.widths.size), None, False)
+        if tally(task, "coarser than the data", coarse.is_solved):
+            task.record.coarser, initial = coarse, coarse.point.on(mesh, is_smooth=False)
+    return solve_steps(task, mesh) or explore(task, mesh, initial, persist)
 
 
 def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution | None:

@@ -16,6 +16,7 @@ from functools import cached_property
 import numpy as np
 
 from fipscli.arrays import Array
+from fipscli.clock import deadline_after
 from fipscli.fourier.spectrum import fast_odd_size
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.mesh.mesh import Mesh
@@ -24,6 +25,7 @@ from fipscli.nlp.expected import expected_sizes
 from fipscli.nlp.forcing import Forcing
 from fipscli.nlp.grid import Grid
 from fipscli.nlp.landmarks import known_breaks
+from fipscli.nlp.nlp import NLP
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
 from fipscli.problem.evaluator import Evaluator
@@ -42,6 +44,8 @@ _FILL_OF_A_DELAY = 4  # it leaves no band, so the factors are about so many time
 _NODES_PER_KNOWN_BREAK = 10  # or what the data need, if that is more
 _DEGREES = ((100, 6), (1000, 4), (math.inf, 3))  # by the number of known breaks: long tables make short intervals
 _SEARCH_DEGREE, _MANY_PER_NODE = 4, 40  # a low degree, and the variables and rows at a node that call for it
+_WORK_OF_AN_OPERATION = 4  # in the model, against an entry of the KKT matrix
+CHEAP = 6_000_000  # of work: a few seconds
 WIDE_TOLERANCE = 1e-5  # from here up, rounded kinks and jumps inside short intervals cost little enough
 FINER = 3  # the factor in N of a mesh on which a doubtful result is sought again
 PROBES_PER_NODE = 5  # at which a solution is looked at between its nodes
@@ -57,6 +61,14 @@ class Record:
     progress: Callable[[str], None] | None = None
     stage: str = "searching"
     best: Solution | None = None  # so far, for a solve that is interrupted
+    coarser: Solution | None = None  # on a mesh coarser than the data, if the search began there
+    work: int = 0  # see `count`
+
+    def count(self, solver: str, iterations: int, nlp: NLP) -> None:
+        """Work is iterations times the size of the KKT matrix and the model. It follows the time, but repeats."""
+        self.iterations[solver] += iterations
+        entries = nlp.rows.size + nlp.hessian_rows.size + nlp.size + nlp.row_count
+        self.work += iterations * (entries + _WORK_OF_AN_OPERATION * len(nlp.model.structure.graph.nodes))
 
     def enter(self, stage: str = "", mesh: Mesh | None = None) -> None:
         """Says what is being done, and on which mesh."""
@@ -75,8 +87,8 @@ def new_task(
     log: Callable[[str], None] | None = None,
     expected: Array | None = None,
 ) -> Task:
-    """The clock of --time-limit starts here."""
-    record = Record(time.monotonic() + (settings.time_limit or math.inf), log)
+    """The clock of --time-limit starts here, unless it is running."""
+    record = Record(deadline_after(settings.time_limit), log)
     expected = expected_sizes(problem, model) if expected is None else expected
     return Task(problem, model, settings, expected, Forcing(problem, model), record)
 

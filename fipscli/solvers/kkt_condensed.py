@@ -17,11 +17,13 @@ from scipy.sparse.linalg import splu
 from fipscli.arrays import Array, Indices
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.nlp import NLP, Derivatives
+from fipscli.solvers.gmres import gmres
 from fipscli.solvers.kkt_dense import SymmetricFactors
 from fipscli.solvers.kkt_sparse import SparseKKT
 
 _NEGLIGIBLE_C = 1e-9  # up to this, the c of a basic row is taken as 0
 _HELD = 1e4  # a state with a larger d is held by a bound, and would swamp Z^T W Z: it becomes a row
+_ALWAYS_FRESH, _MOST_ITERATIONS, _ACCURACY = 200, 50, 1e-11  # states; and for GMRES on the border
 _SINGULAR = 1e-9  # the reciprocal condition of the cycle, for a conserved quantity or a fast instability
 
 
@@ -29,7 +31,8 @@ class Cycle:
     """Solves with B. Its `rows` and `columns` go interval by interval, and then through the defined scalars.
 
     Each interval has a sparse LU, and depends on the states at the end of the one before. The first takes those from
-    further unknowns, which with the scalars form a *border*. Its Schur complement holds the monodromy matrix.
+    further unknowns, which with the scalars form a *border*. Its Schur complement holds the monodromy matrix,
+    which costs a sweep for each state. With hundreds of them, that of an earlier point preconditions GMRES instead.
     """
 
     def __init__(self, nlp: NLP) -> None:
@@ -40,7 +43,8 @@ class Cycle:
         defined = np.array([(i, row.defines) for i, row in enumerate(means) if row.defines is not None], dtype=np.intp)
         self.rows: Indices = np.append(nodes, layout.means.start + defined.reshape(-1, 2)[:, 0])
         self.columns: Indices = np.append(nodes, layout.scalars.start + defined.reshape(-1, 2)[:, 1])
-        self._size = nodes.size
+        self._size, self._is_stale = nodes.size, False
+        self._schur: Any = None
 
     def factor(self, jacobian: Any) -> bool:
         """`jacobian` is all of J, in compressed rows. False if B is singular, or too nearly so."""
@@ -54,19 +58,24 @@ class Cycle:
         whole = coo_array((np.concatenate([basic.data, np.ones(n), -np.ones(n)]), (rows, columns)), (order, order))
         whole = whole.tocsr()
         self._right, self._below = whole[:size, size:], whole[size:, :size].tocsc()
-        schur, self._steps = whole[size:, size:].toarray(), []
-        carried, mixing = np.zeros((n, 0)), np.zeros((0, order - size))  # the end states are their product, by border
+        self._corner, self._steps = whole[size:, size:], []
         for first in range(0, size, block):
             own_rows = whole[first : first + block]
+            link = own_rows[:, first - n : first] if first else own_rows[:, :n] * 0
             try:
-                factors = splu(own_rows[:, first : first + block].tocsc())
+                self._steps.append((splu(own_rows[:, first : first + block].tocsc()), link, link.T))
             except RuntimeError:
                 return False
-            link = own_rows[:, first - n : first] if first else own_rows[:, :n] * 0
-            self._steps.append((factors, link, link.T))
-            entering = own_rows[:, size:]
+        self._is_stale = self._schur is not None and n > _ALWAYS_FRESH
+        return self._is_stale or self._factor_border()
+
+    def _factor_border(self) -> bool:
+        n, block, schur = self._n, self._block, self._corner.toarray()
+        carried, mixing = np.zeros((n, 0)), schur[:0]  # their product gives the end states from the border
+        for first, (factors, link, _) in zip(range(0, self._size, block), self._steps, strict=True):
+            entering = self._right[first : first + block]
             new = np.unique(entering.indices)
-            mixing = np.vstack([mixing, np.eye(order - size)[new]]) if new.size else mixing
+            mixing = np.vstack([mixing, np.eye(len(schur))[new]]) if new.size else mixing
             inside = factors.solve(np.asfortranarray(np.hstack([-(link @ carried), entering[:, new].toarray()])))
             reading = self._below[:, first : first + block].tocsr()
             touched = np.flatnonzero(np.diff(reading.indptr))
@@ -74,17 +83,33 @@ class Cycle:
             carried = inside[-n:]
             if len(mixing) > n:
                 carried, mixing = np.eye(n), carried @ mixing
-        if not np.isfinite(schur).all():
-            return False
-        self._schur = dgetrf(schur)[:2]
-        return bool(dgecon(self._schur[0], np.abs(schur).sum(axis=0).max())[0] > _SINGULAR)
+        factors, norm = dgetrf(schur)[:2], np.abs(schur).sum(axis=0).max()
+        self._schur, self._is_stale = factors, False
+        return bool(np.isfinite(norm) and dgecon(factors[0], norm)[0] > _SINGULAR)
 
     def solve(self, right: Array, is_transposed: bool = False) -> Array:
         """B^-1 right or B^-T right, for `right` of shape (rows,) or (rows, k)."""
         into, out_of = (self._below.T, self._right.T) if is_transposed else (self._right, self._below)
         inner, rest = right[: self._size], np.concatenate([right[self._size :], np.zeros_like(right[: self._n])])
         rest -= out_of @ self._swept(inner, is_transposed)
-        border = lu_solve(self._schur, rest, trans=int(is_transposed), check_finite=False)
+        corner = self._corner.T if is_transposed else self._corner
+
+        def inverse(vector: Array) -> Array:
+            return lu_solve(self._schur, vector, trans=int(is_transposed), check_finite=False)
+
+        def product(vector: Array) -> Array:
+            return corner @ vector - out_of @ self._swept(into @ vector, is_transposed)
+
+        def solved(vector: Array) -> Array:
+            if self._is_stale:
+                target = _ACCURACY * float(np.linalg.norm(vector))
+                found, left = gmres(product, vector, target, _MOST_ITERATIONS, inverse)
+                if left <= target:
+                    return found
+                self._factor_border()
+            return inverse(vector)
+
+        border = np.apply_along_axis(solved, 0, rest) if self._is_stale and rest.size else inverse(rest)
         return np.concatenate([self._swept(inner - into @ border, is_transposed), border[: -self._n]])
 
     def _swept(self, right: Array, is_transposed: bool) -> Array:

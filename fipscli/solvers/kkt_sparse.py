@@ -1,14 +1,13 @@
-"""The KKT system on arcs, by QDLDL's sparse LDL^T factorisation (Stellato and others, 2020).
+"""The KKT system on arcs, by a sparse L D L^T factorisation, whose pivots give the inertia.
 
-The matrix is cyclic and banded with a border, so time and memory are linear in the number of nodes. QDLDL does not
-pivot, so it is given the matrix with a little added to d and c. The signs of its pivots are then the inertia, and
-GMRES takes the addition out of a solution again. Where that fails, as along a very flat direction, SuperLU takes
-over, at some twenty times the cost.
+The matrix is cyclic and banded with a border, so time and memory are linear in the number of nodes. QDLDL (Stellato
+and others, 2020) does not pivot, so it is given the matrix with a little added to d and c, and GMRES takes that out of
+a solution again. Where rounding spoils this, FERAL factorises the matrix itself with pivoting, at ten times the cost.
 """
 
 import math
-from collections import deque
-from functools import cached_property
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import qdldl
@@ -17,14 +16,16 @@ from fipscli.arrays import Array, Indices
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.nlp import NLP, Derivatives
 from fipscli.solvers.gmres import gmres
-from fipscli.solvers.sparse_lu import Compressed, SparseLU
+from fipscli.solvers.sparse_lu import Compressed
 
-_ADDITIONS = (1e-8, 1e-6, 1e-10)  # the root of the rounding error balances the two ways to lose accuracy
+# Their product must outweigh rounding in the equilibrated matrix, and GMRES removes that to d more easily.
+_ADDED_TO_D, _ADDED_TO_C = 1e-6, 1e-9
+_EQUILIBRATIONS, _LEAST_ENTRY = 2, 1e-8  # passes of Ruiz's (2001) scaling, which brings each row's largest entry near 1
 _ROUGHEST, _FINEST = 1e-10, 1e-12  # relative residuals: a barrier step needs the first, and rounding allows the second
-_MOST_ITERATIONS = 15  # of GMRES, which by then has cost as much as SuperLU
+_MOST_ITERATIONS = 15  # of GMRES, which by then has cost as much as pivoting
 _ROUNDS = 2  # rounding in the factors can leave far more than GMRES expects, and a second round removes that
-_FEW_STATES = 12  # with up to so many, an interval's factors are small in any order
-_EQUILIBRATIONS = 3  # passes of Ruiz's (2001) scaling, which brings each row's largest entry near 1
+_FEW_STATES = 8  # with up to so many, an interval's factors are small in any order
+_TRUSTED = 12  # counts of a wrong inertia that go unchecked, after one that pivoting has confirmed
 
 
 class SparseKKT:
@@ -37,79 +38,101 @@ class SparseKKT:
         self._upper = Compressed(rows, np.concatenate([nlp.hessian_rows, nlp.size + nlp.rows, diagonal, beside]), order)
         self._zeros = np.zeros(above.size)
         self._diagonal = self._upper.starts[1:] - 1  # the last entry of each column
-        self._signs, self._additions = np.where(diagonal < nlp.size, 1.0, -1.0), deque(_ADDITIONS)
-        self._is_delicate = False  # once the plain factorisation has failed, the matrix is worth equilibrating
-        self._ldl: qdldl.Solver | None = None
-        self._system: tuple[Derivatives, Array, Array] | None = None  # for as long as SuperLU has not factorised it
-        # Building a SciPy matrix costs more than factorising a small one, so these two are only ever refilled.
-        self._scale, self._entries = np.ones(order), np.zeros(self._upper.rows.size)
-        self._shifted, self._halved = (self._upper.matrix(self._entries.copy()) for _ in range(2))
-        self._transposed = self._halved.T
-
-    @cached_property
-    def _lu(self) -> SparseLU:
-        return SparseLU(self._nlp)
+        self._added = np.where(diagonal < nlp.size, _ADDED_TO_D, -_ADDED_TO_C)
+        self._ldl: Any = None
+        self._pivoted: Any = None
+        self._inverse: Callable[[Array], Array] = np.array
+        self._is_pivoted, self._trust = False, 0
+        # Building a SciPy matrix costs more than factorising a small one, so this is only ever refilled.
+        self._scale, self._matrix = np.ones(order), self._upper.matrix(np.zeros(self._upper.rows.size))
+        self._transposed, self._excess = self._matrix.T, np.zeros(order)
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         entries = self._upper.summed(np.concatenate([derivatives.hessian, derivatives.jacobian, d, -c, self._zeros]))
-        rows, columns = self._upper.rows, self._upper.columns
-        self._scale = 1 / np.sqrt(np.maximum(np.abs(entries[self._diagonal]), 1))  # barrier terms reach 1e25
-        for _ in range(_EQUILIBRATIONS if self._is_delicate else 0):
-            sizes = np.abs(entries) * self._scale[rows] * self._scale[columns]
-            largest = np.maximum.reduceat(sizes, self._upper.starts[:-1])
-            np.maximum.at(largest, rows, sizes)
-            self._scale /= np.sqrt(np.maximum(largest, _ADDITIONS[0]))
-        entries *= self._scale[rows] * self._scale[columns]
-        self._entries, self._system = entries, (derivatives, d, c)
-        self._halved.data = self._transposed.data = entries.copy()
-        self._halved.data[self._diagonal] /= 2
-        if not self._is_delicate:
-            self._is_delicate = self._excess(self._additions[0]) != 0
-            return self.factor(derivatives, d, c) if self._is_delicate else 0
-        # True negative curvature shows under every addition. Rounding, or too soft a row, shows under some only.
-        excesses = []
-        for _ in _ADDITIONS:
-            excesses.append(self._excess(self._additions[0]))
-            if excesses[-1] == 0:
-                break
-            self._additions.rotate(-1)
-        return min(excesses, key=lambda excess: (excess < 0, abs(excess)))
+        self._equilibrate(entries)
+        self._excess = entries[self._diagonal] + 2 * self._added  # of the two triangles together, over the matrix
+        entries[self._diagonal] += self._added
+        self._matrix.data = self._transposed.data = entries
+        if (excess := self._without_pivoting()) == 0:
+            return 0
+        if excess > 0 and self._trust:
+            self._trust -= 1
+            return excess
+        excess = self._with_pivoting()
+        self._trust = _TRUSTED * (excess > 0)
+        return excess
 
-    def _excess(self, addition: float) -> int:
-        matrix = self._shifted
-        matrix.data[:] = self._entries
-        matrix.data[self._diagonal] += addition * self._signs
+    def _equilibrate(self, entries: Array) -> None:
+        """Turns the entries of K into those of S K S, for the diagonal S = `_scale`."""
+        upper = self._upper
+        self._scale = factors = 1 / np.sqrt(np.maximum(np.abs(entries[self._diagonal]), 1))  # barriers reach 1e25
+        for count in range(1 + _EQUILIBRATIONS):
+            if count:
+                largest = np.maximum.reduceat(sizes := np.abs(entries), upper.starts[:-1])
+                np.maximum.at(largest, upper.rows, sizes)
+                factors = 1 / np.sqrt(np.maximum(largest, _LEAST_ENTRY))
+                self._scale = self._scale * factors
+            entries *= factors.take(upper.rows)
+            entries *= factors.take(upper.columns)
+
+    def _without_pivoting(self) -> int:
         try:
             if self._ldl is None:
-                self._ldl = qdldl.Solver(matrix, upper=True)
+                self._ldl = qdldl.Solver(self._matrix, upper=True)
             else:
-                self._ldl.update(matrix, upper=True)
+                self._ldl.update(self._matrix, upper=True)
         except RuntimeError:  # a pivot is zero
             return -1
-        pivots = self._ldl.factors()[1]
+        pivots, self._inverse, self._is_pivoted = self._ldl.factors()[1], self._ldl.solve, False
         return int(np.count_nonzero(pivots < 0)) - self._nlp.row_count if np.isfinite(1 / pivots + pivots).all() else -1
 
+    def _with_pivoting(self) -> int:
+        import feral
+
+        if self._pivoted is None:
+            is_used = np.zeros(self._upper.rows.size, dtype=bool)
+            is_used[self._upper.slots[: self._upper.slots.size - self._zeros.size]] = True
+            own = np.flatnonzero(is_used)
+            own = own[np.argsort(self._upper.rows[own], kind="stable")]  # by rows, which is the lower triangle by columns
+            starts = np.searchsorted(self._upper.rows[own], np.arange(self._scale.size + 1))
+            lower = feral.CscMatrix(self._scale.size, starts, self._upper.columns[own], np.zeros(own.size))
+            self._pivoted = feral.Solver(parallel=False, scaling="none"), lower, own, starts[:-1]
+        solver, lower, own, diagonal = self._pivoted
+        entries, self._is_pivoted = self._matrix.data[own], True
+        entries[diagonal] -= self._added
+        self._inverse = lambda right: right * np.nan
+        if not np.isfinite(entries).all():
+            return -1
+        lower.set_values(entries)
+        try:
+            inertia = solver.factor(lower)[1]
+        except feral.FeralError:
+            return -1
+        if inertia is None:
+            return -1
+        self._inverse = solver.solve
+        # A pivot that is 0 but for rounding belongs to a flat direction or a redundant row, and may count as either.
+        excess = int(inertia.n_neg) - self._nlp.row_count
+        return excess if excess > 0 else min(excess + int(inertia.n_zero), 0)
+
     def solve(self, right: Array, tolerance: float) -> Array:
-        ldl, scaled = self._ldl, self._scale * right
-        if self._system is not None and ldl is not None:
-            size, solution = math.sqrt(scaled @ scaled), ldl.solve(scaled)
-            target = min(max(tolerance, _FINEST), _ROUGHEST) * size
+        scaled = self._scale * right
+        size, solution = math.sqrt(scaled @ scaled), self._inverse(scaled)
+        target = min(max(tolerance, _FINEST), _ROUGHEST) * size
+        residual = scaled - self._product(solution)
+        for _ in range(1 if self._is_pivoted else _ROUNDS):
+            correction, expected = gmres(self._product, residual, target, _MOST_ITERATIONS, self._inverse)
+            solution += correction
             residual = scaled - self._product(solution)
-            for _ in range(_ROUNDS):
-                correction, expected = gmres(self._product, residual, target, _MOST_ITERATIONS, ldl.solve)
-                solution += correction
-                residual = scaled - self._product(solution)
-                if math.sqrt(residual @ residual) <= _ROUGHEST * size:
-                    return self._scale * solution
-                if expected > target:
-                    break
-        if self._system is not None:
-            self._lu.factor(*self._system)
-            self._system, self._is_delicate = None, True
-        return self._lu.solve_unordered(right)
+            if self._is_pivoted or math.sqrt(residual @ residual) <= _ROUGHEST * size:
+                return self._scale * solution
+            if expected > target:
+                break
+        self._with_pivoting()
+        return self.solve(right, tolerance)
 
     def _product(self, vector: Array) -> Array:
-        return self._halved @ vector + self._transposed @ vector
+        return self._matrix @ vector + self._transposed @ vector - self._excess * vector
 
 
 def _padding(nlp: NLP) -> tuple[Indices, Indices]:

@@ -12,6 +12,7 @@ from fipscli.solvers.newton_step import State
 COLD_BARRIER, COLD_MARGIN = 0.1, 1e-2  # mu, and the distance kept from each bound, as in WB, section 3.6
 _LARGEST_FIRST_MULTIPLIER = 1e3  # a larger estimate comes from rows that nearly depend on each other (the same)
 _WARM_BARRIERS = (1e-14, 1e-3)  # the range of mu near a solution
+_BARRIER_FOR_DUALS = 1e-7  # on arcs, the most that errors in the multipliers alone ask for
 _STATE_MARGIN = 1e-3  # a state that is pushed further from its bound breaks its dynamics N times as much
 _LEAST_GAP = 1e-20  # rounding can put a point on its bound
 _ESTIMATE_SLACK, _ESTIMATE_ACCURACY = 1e-10, 1e-3  # a first guess of the multipliers needs no more
@@ -89,4 +90,6 @@ def _warm_barrier(nlp: NLP, barrier: Barrier, z: Array, y: Array, bounds: Array)
     error = np.sqrt((np.sum(violations(nlp, rows) ** 2) + np.sum(stationarity**2)) / nlp.size)
     products = np.abs(np.minimum(barrier.gaps(z, rows), 1) * barrier.duals(y, bounds))
     mu = np.nan_to_num(max(error**2, products.sum() / max(products.size, 1)), nan=1.0)
+    if nlp.mesh.is_local:  # the impulse at a limit on a state is carried badly to other nodes, but soon found again
+        mu = min(mu, max(_BARRIER_FOR_DUALS, np.sum(violations(nlp, rows) ** 2) / nlp.size))
     return float(np.clip(mu, *_WARM_BARRIERS))

@@ -17,6 +17,7 @@ FLAT = 1e-8  # scaled curvature below which a direction counts as flat
 _FIRST_SHIFT, _LARGEST_SHIFT = 1e-4, 1e12
 _SHIFT_FALL, _SHIFT_GROWTH, _FIRST_SHIFT_GROWTH = 3, 8, 100
 _FIRST_SLACK, _LARGEST_SLACK, _SLACK_GROWTH = 1e-8, 1e-4, 100  # added to c, for rows that depend on each other
+_STIFFEST = 30.0  # a scaled shift; multipliers of order 1 seldom need more
 _HUGE_MULTIPLIER_STEP = 1e8  # times the gradient: how such rows show if they disagree
 _OFF_THE_ROWS, _WILD_STEP = 1e-4, 10  # a violation, and a step in multiples of the iterate
 _WILD_SHIFT_GROWTH = 10  # a faster one tames a wild step in fewer factorisations, but may shorten it too much
@@ -75,18 +76,24 @@ class System:
     accuracy: float  # asked of an iterative solve
 
     def newton_step(self, memory: Shift) -> Step | None:
-        """Shifts the Hessian until the step is one towards a minimum."""
+        """Shifts the Hessian until the step is one towards a minimum.
+
+        A shift adds its force to the multipliers, which bend the Hessian further and ask for a larger shift. To keep
+        that from running away, a shifted Hessian is scaled down until its shift is at most _STIFFEST.
+        """
         d, c = self.barrier.diagonals(self.state.gaps, self.state.duals)
         shift = slack = 0.0
         while shift < _LARGEST_SHIFT:
-            excess = self.kkt.factor(self.derivatives, d + shift, c + slack)
+            share = min(1.0, _STIFFEST / shift) if shift else 1.0
+            softened = self.derivatives._replace(hessian=share * self.derivatives.hessian) if share < 1 else self.derivatives
+            excess = self.kkt.factor(softened, d + share * shift, c + slack)
             step = self.solve(self.residual) if excess == 0 else None
             huge = _HUGE_MULTIPLIER_STEP * max(1.0, largest(self.gradient), shift)
             if slack < _LARGEST_SLACK and (excess < 0 or (step and not largest(step.y) < huge)):
                 slack = max(slack * _SLACK_GROWTH, _FIRST_SLACK)
             elif step and shift < 1 and self._is_wild(step):
                 shift = min(max(shift, _FIRST_SHIFT) * _WILD_SHIFT_GROWTH, 1.0)
-            elif step and (self.kkt.knows_inertia or self._curves_upwards(step, d + shift, c)):
+            elif step and (self.kkt.knows_inertia or self._curves_upwards(step, d / share + shift, c / share)):
                 memory.now, memory.last = shift, shift or memory.last
                 return step
             elif shift:

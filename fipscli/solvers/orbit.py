@@ -37,10 +37,8 @@ def solve_orbit(nlp: NLP, z: Array, request: Request) -> Attempt:
 
 def least_norm_step(nlp: NLP, z: Array) -> Array:
     """On arcs: the shortest step with J step = -violations, shape (size,). It shows how far `z` is from a solution."""
-    from fipscli.solvers.sparse_lu import SparseLU  # scipy.sparse is slow to import
-
-    lu, excess = SparseLU(nlp), violations(nlp, nlp.evaluate(z)[1])
+    kkt, excess = choose_kkt(nlp), violations(nlp, nlp.evaluate(z)[1])
     d = np.where(nlp.lower < nlp.upper, _DAMPING, RIGID)
     c = np.where(nlp.is_inequality & (excess == 0), RIGID, _DAMPING)
-    lu.factor(nlp.derivatives(z, np.zeros(nlp.row_count), objective_weight=0.0), d, c)
-    return lu.solve_unordered(np.concatenate([np.zeros(nlp.size), -excess]))[: nlp.size]
+    kkt.factor(nlp.derivatives(z, np.zeros(nlp.row_count), objective_weight=0.0), d, c)
+    return kkt.solve(np.concatenate([np.zeros(nlp.size), -excess]), 0.0)[: nlp.size]

@@ -21,7 +21,7 @@ from fipscli.arrays import Array, Mask
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.problem.constants import read_number
 from fipscli.problem.errors import InputError, quoted, suggest
-from fipscli.problem.problem import Problem
+from fipscli.problem.problem import family_of, Problem
 from fipscli.problem.settings import Settings
 from fipscli.search.refinement.limits import Limits
 
@@ -68,8 +68,11 @@ def _used_by_ends(problem: Problem) -> set[str]:
 
 def read_weights(problem: Problem, given: Mapping[str, Any]) -> dict[str, float]:
     states, weights = [state.name for state in problem.written.states], {}
-    for name, value in given.items():
-        if name not in (known := states + actuators_of(problem)):
+    known = states + actuators_of(problem)
+    whole = {name: given[family_of(name)] for name in known if family_of(name) in given}
+    families = set(map(family_of, whole))
+    for name, value in (whole | {name: value for name, value in given.items() if name not in families}).items():
+        if name not in known:
             message = f"--weight: {quoted(name)} is no state, and no control that feedback can move"
             raise InputError(message, mend=suggest(name, known, "names"))
         weights[name] = weight = read_number(value, f"--weight {name}")

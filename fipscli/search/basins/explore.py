@@ -30,7 +30,7 @@ from fipscli.search.starts.events import flown_starts
 from fipscli.search.starts.guess import defined_near, first_point, random_point, where_the_cost_is_least
 from fipscli.search.starts.rest import NODES_PER_CYCLE, cycle_starts, solve_steady
 from fipscli.search.starts.showing import simulated_starts
-from fipscli.search.task import FINER, Task
+from fipscli.search.task import CHEAP, FINER, Task
 from fipscli.solvers.curvature import flat_controls
 from fipscli.solvers.interface import Request, Stop
 from fipscli.solvers.kkt import choose_kkt
@@ -56,7 +56,7 @@ def explore(task: Task, mesh: Mesh, initial: Point | None = None, persist: bool 
         carried = descend(task, solution.point.on(arcs, is_smooth=False), barrier=LOOSE_BARRIER)
         return leave_saddles(task, carried) if tally(task, "even arcs", carried.is_solved) else solution
     is_doubtful = solution.is_solved and task.model.has_objective and is_suspect(solution) and not is_convex(solution)
-    if is_doubtful and task.settings.starts == 1:  # further starts are a second opinion already
+    if is_doubtful and task.settings.starts == 1 and _may_ask_again(task):  # further starts are a second opinion
         carried = descend(task, solution.point.on(finer, is_smooth=False))
         # If it cannot be carried, the coarse answer competes as it is, and refining will put it to the test.
         kept = carried if carried.status in (Status.SOLVED, Status.UNBOUNDED) else solution
@@ -88,7 +88,12 @@ def _search(task: Task, start: Point, persist: bool) -> Solution:
     if solution is None or not solution.is_solved:
         solution = descend(task, with_consistent_states(task, start))
     solution = _improved(task, start, run_attempts(task, RESCUES if persist else (), start, solution))
-    return run_attempts(task, SECOND_OPINIONS if persist else (), start, solution, _is_better_basin)
+    return run_attempts(task, SECOND_OPINIONS if persist and _may_ask_again(task) else (), start, solution, _is_better_basin)
+
+
+def _may_ask_again(task: Task) -> bool:
+    """A second opinion costs as much as the first solve, or more."""
+    return task.record.work < CHEAP / 2
 
 
 def _improved(task: Task, start: Point, solution: Solution) -> Solution:

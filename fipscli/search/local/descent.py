@@ -187,14 +187,14 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     if name != "newton" and (nlp.lower < nlp.upper).any():
         near = request if first.y is None else replace(request, barrier=_WARM_BARRIER)
         attempt = find_solver(name)(nlp.rounded_for(_OTHERS_BARRIER), first, near)
-        task.record.iterations[name] += attempt.iterations
+        task.record.count(name, attempt.iterations, nlp)
         if attempt.iterate.y is None:
             attempt = replace(attempt, iterate=with_multipliers(nlp, choose_kkt(nlp), attempt.iterate.z))
         finishing = _OTHERS_BARRIER if task.model.switches else _SHARING_BARRIER if task.problem.links else None
         request = replace(request, barrier=finishing, iterations=_FINISHING_STEPS)
     if attempt.stop not in (Stop.DIVERGED, Stop.TIME):
         attempt = solve_newton(nlp, attempt.iterate, request)
-        task.record.iterations["newton"] += attempt.iterations
+        task.record.count("newton", attempt.iterations, nlp)
     solution = _judge(nlp, first, attempt, name)
     is_expanded = nlp.mesh.is_local and task.model.has_free_memory
     return _where_breaks_rest(task, solution) if nlp.motion or is_expanded else solution
@@ -231,7 +231,7 @@ def _where_breaks_rest(task: Task, solution: Solution) -> Solution:
 
 def _newton_from_near(task: Task, nlp: NLP, first: Iterate, name: str, kkt: KKT | None = None) -> Solution:
     attempt = solve_newton(nlp, first, replace(request_for(task, nlp.mesh, None), iterations=_STEPS_FOR_TIMES), kkt)
-    task.record.iterations["newton"] += attempt.iterations
+    task.record.count("newton", attempt.iterations, nlp)
     return _judge(nlp, first, attempt, name)
 
 

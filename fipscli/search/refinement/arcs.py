@@ -13,7 +13,7 @@ from fipscli.mesh.arcs import ArcMesh, Edge
 from fipscli.nlp.point import Point
 from fipscli.nlp.solution import Solution
 from fipscli.problem.problem import is_helper
-from fipscli.search.accuracy import ErrorBudget, Refined, budget_for, floors, of_objective, quantities
+from fipscli.search.accuracy import DEAR, ErrorBudget, Refined, budget_for, floors, of_objective, quantities
 from fipscli.search.basins.orbits import close_orbit
 from fipscli.search.local.descent import (
     LOOSE_BARRIER,
@@ -29,8 +29,11 @@ from fipscli.search.refinement.remesh import Plan, next_start
 from fipscli.search.refinement.review import UNCLEAR_PARTS, Review
 from fipscli.search.refinement.steadiest import WEIGHTS, steadiest
 from fipscli.search.starts.guess import defined_near
-from fipscli.search.task import WIDE_TOLERANCE, Task
+from fipscli.search.task import CHEAP, WIDE_TOLERANCE, Task
 
+_WORTH_HAVING = 5e-5  # the relative error that is sought even if it is not cheap
+_PATIENCE = 10  # times what is cheap, after which even that is given up
+_LEAST_GROWTH = 4  # times its first mesh, that the finest may always be
 _LARGE_ORDER = 10_000  # from here up, a solve for free times that fails costs seconds
 _CONFIRMING_GROWTH = 4 / 3  # from degree 6 to 8
 _MOST_ROUNDS = 24  # of solving and reviewing, after which the best answer so far stands
@@ -42,6 +45,8 @@ _TIGHTENING = 10  # of that target, each time that a finer mesh shows it to be t
 _UNSEEN_SHARE = 0.01  # of the error allowed, that an offence between the nodes may be worth
 _VIOLATION_SHARE = 1e-2  # of the target for the tails, by which a limit may be broken between the nodes
 _CAUTION = 2.0  # beside a junction the error need not fall much from one mesh to the next
+_CAUTION_OF_DOUBT, _LEAST_WORTH = 30, 0.01  # see _doubt
+_MORE_TRAVEL = 1.8  # a control that swings so much more on the next mesh has no limit to converge to
 _PATIENT_ROUNDS = 5  # a junction that has not come to rest by then is creeping
 _IDLE_ROUNDS = 3  # with the same answer, after which mending no longer pays
 _CHATTERING_SHARE = 0.3  # of the period, on which no pattern can be read however often it is divided
@@ -63,6 +68,8 @@ class _Round:
     unclear_count: int
     tail: float
     N: int
+    doubt: float  # what the offences between the nodes may be worth
+    travel: Array  # the total variation of each control, in its size
 
 
 def correct(
@@ -78,7 +85,8 @@ def correct(
     nothing to mend is returned.
     """
     solution = start if isinstance(start, Solution) else solve_near(task, start)
-    return _Corrector(task, solution, tolerance).run(known_errors, confirms)
+    corrector = _Corrector(task, solution, tolerance)
+    return corrector.steadied(corrector.run(known_errors, confirms))
 
 
 def solve_near(task: Task, start: Point) -> Solution:
@@ -97,13 +105,16 @@ class _Corrector:
         self._sizes = first.nlp.scaling.unknowns[: first.nlp.model.variable_count]  # the steadiest must not drift
         self._top_degree = first.mesh.degree + (2 if first.mesh.degree > _LOW_DEGREE else 1)
         self._target, self._tries_left = _TAIL_SHARE * np.sqrt(tolerance), _TRIES_AT_TIMES
-        self._is_unique, self._weights = True, list(WEIGHTS)
+        self._is_unique, self._weights, self._has_put_off = True, list(WEIGHTS), False
         self._rounds: list[_Round] = []
+        self._works = [task.record.work]  # before, and after each round
 
     def run(self, known_errors: Array | None, confirms: bool) -> Refined:
         task, solution, best, is_confirming = self._task, self._first, Refined(self._first), False
         while solution.is_solved:
-            own, solution = solution, steadiest(task, solution, self._sizes, self._weights)
+            self._has_put_off |= task.settings.is_thrifty and task.record.work > CHEAP and self._is_large(solution.N)
+            own = solution
+            solution = own if self._has_put_off else steadiest(task, own, self._sizes, self._weights)
             self._is_unique &= solution is own
             sequence = ModeSequence.of(task.model, solution.mesh)
             if (steadied := confirmed(task, solution, sequence)) is None:
@@ -113,7 +124,8 @@ class _Corrector:
             values, pending = quantities(task, steadied), review.pending(self._target)
             allowed = self._tolerance * np.abs(values) + NOISE_MARGIN * floors(task, steadied)
             left = review.unclear_share, int(review.pattern.unclear.sum()), float(review.tails.max())
-            self._rounds.append(_Round(values, allowed, is_confirming, pending, *left, steadied.N))
+            doubt, travel = review.doubt * steadied.nlp.scaling.objective, self._travel(steadied)
+            self._rounds.append(_Round(values, allowed, is_confirming, pending, *left, steadied.N, doubt, travel))
             is_settled = self._is_settled(review)
             refined = self._judged(review, known_errors if is_settled else None)
             if log := task.record.log:
@@ -121,8 +133,11 @@ class _Corrector:
             if refined.is_resolved or (is_settled and not confirms):
                 return refined
             best = refined if self._excess(refined) <= self._excess(best) else best
+            self._works.append(task.record.work)
             if self._chatters():
                 return replace(best, roughness=("its switches multiply with the nodes",), chatters=True)
+            if self._has_stopped_paying(best):
+                return best.lacking(DEAR)
             if len(self._rounds) >= _MOST_ROUNDS or task.is_late or self._is_futile():
                 break
             if is_confirming and self._lacks_only_flat_scalars(refined):
@@ -139,6 +154,19 @@ class _Corrector:
             solution = following
         return Refined(solution) if _is_conclusive(solution) else best
 
+    def steadied(self, refined: Refined) -> Refined:
+        """Where that is dear, the steadiest of equally good schedules is sought only on the last mesh."""
+        if not self._has_put_off or refined.chatters or refined.errors is None or self._task.is_late:
+            return refined
+        return replace(refined, solution=steadiest(self._task, refined.solution, self._sizes, self._weights))
+
+    def _is_large(self, N: int) -> bool:
+        return self._task.order(N) > _LARGE_ORDER
+
+    def _travel(self, solution: Solution) -> Array:
+        own = slice(self._task.model.state_count, self._task.model.helpers.start)
+        return np.abs(np.diff(solution.point.variables[own])).sum(axis=1) / self._sizes[own]
+
     def _allowed(self) -> Array:
         return self._rounds[-1].allowed
 
@@ -150,8 +178,21 @@ class _Corrector:
         values = [each.values for each in self._rounds[-rounds:]]
         return len(values) == rounds and bool((_CAUTION * np.ptp(values, axis=0) <= self._allowed()).all())
 
+    def _is_dear(self, allowed: float = CHEAP) -> bool:
+        """Whether one more round like the last would take the work of refining past what is `allowed`."""
+        return len(self._works) > 2 and 2 * self._works[-1] - self._works[-2] - self._works[0] > allowed
+
+    def _has_stopped_paying(self, best: Refined) -> bool:
+        if not self._task.settings.is_thrifty or best.errors is None:
+            return False
+        is_enough = bool(best.errors[0] <= _WORTH_HAVING * abs(best.solution.cost))
+        if len(self._rounds) == 1:  # its errors are from a coarser mesh, and a finer one would cost twice as much
+            return 3 * self._works[-1] > (1 if is_enough else _PATIENCE) * CHEAP
+        return self._is_dear(CHEAP if is_enough and self._task.model.has_objective else _PATIENCE * CHEAP)
+
     def _is_large_and_wide(self) -> bool:
-        return self._task.order(self._rounds[-1].N) > _LARGE_ORDER and self._tolerance >= WIDE_TOLERANCE
+        is_large = self._is_large(self._rounds[-1].N) or self._is_dear(CHEAP / 4)
+        return is_large and self._tolerance >= WIDE_TOLERANCE
 
     def _has_outgrown_confirming(self) -> bool:
         """Whether mending alone has made the mesh as much finer as a confirmation would, and changed nothing."""
@@ -172,9 +213,8 @@ class _Corrector:
 
     def _is_settled(self, review: Review) -> bool:
         """Whether nothing is left to mend, or mending has ceased to change the answer."""
-        if self._is_idle():
-            doubt = review.doubt * review.solution.nlp.scaling.objective
-            if review.is_sound(np.sqrt(self._tolerance)) and _CAUTION * doubt <= self._allowed()[0]:
+        if self._is_idle(2 if self._is_dear(CHEAP / 2) else _IDLE_ROUNDS):
+            if review.is_sound(np.sqrt(self._tolerance)) and _CAUTION * self._rounds[-1].doubt <= self._allowed()[0]:
                 return True
         return review.junctions_stand(self._target) and self._needs_no_nodes(review)
 
@@ -199,16 +239,28 @@ class _Corrector:
                 solution,
                 mesh=_CAUTION * np.abs(np.diff([each.values for each in rounds], axis=0)).sum(axis=0),
                 barrier=request_for(task, solution.mesh, None).tolerance * np.abs(last.values) / 2,
-                between_nodes=of_objective(task, review.doubt * solution.nlp.scaling.objective),
+                between_nodes=of_objective(task, self._doubt()),
             ).terms
         elif known_errors is not None:
             terms = {"earlier run": known_errors}
+        elif (coarser := task.record.coarser) and coarser.nlp.model is task.model:
+            changes = _CAUTION * np.abs(last.values - quantities(task, coarser))
+            budget = budget_for(task, solution, mesh=changes, between_nodes=of_objective(task, last.doubt))
+            return Refined(solution, budget).lacking("no finer mesh has confirmed it")
         else:
             return Refined(solution)
         is_confirmed = latest > 0 or len(self._rounds) == 1 or self._has_outgrown_confirming()
         unmet = ("no finer mesh has confirmed it",) * (not is_confirmed)
         unmet += ("the trajectory is unresolved",) * (not review.is_sound(np.sqrt(self._tolerance)))
         return Refined(solution, ErrorBudget(terms, last.allowed, unmet))
+
+    def _doubt(self) -> float:
+        """Hundreds of offences mostly cancel. Once a dear round has halved them, its change shows their real worth."""
+        *_, earlier, last = [self._rounds[0], *self._rounds]
+        if self._task.record.work < CHEAP or not last.doubt < earlier.doubt / 2:
+            return last.doubt
+        worth = _CAUTION_OF_DOUBT * abs(last.values[0] - earlier.values[0]) / (earlier.doubt - last.doubt)
+        return last.doubt * float(np.clip(worth, _LEAST_WORTH, 1))
 
     def _is_exact(self, review: Review) -> bool:
         """Whether the data and the answer are polynomials on this mesh, as a schedule on a tariff is."""
@@ -231,7 +283,7 @@ class _Corrector:
     def _plan(self, review: Review, is_confirming: bool) -> Plan:
         degree, count, frees = review.mesh.degree, review.mesh.widths.size, self._tries_left > 0
         frees &= self._rounds[-1].unclear_count < max(_MANY_UNCLEAR, len(review.pattern.junctions))
-        frees &= not self._is_large_and_wide()
+        frees &= not (self._is_large_and_wide() or (self._is_dear(CHEAP / 2) and self._is_idle(2)))
         if not is_confirming:
             return Plan(*self._mending(review), degree, frees)
         return Plan(np.full(count, 1 if degree < self._top_degree else 2), np.zeros(0), self._top_degree, frees)
@@ -242,8 +294,11 @@ class _Corrector:
         None if the mesh would be too large.
         """
         task = self._task
+        most = task.settings.max_N or max(task.most_nodes_on_arcs, _LEAST_GROWTH * self._first.N)
         start = next_start(task, review, plan)
-        if task.most_nodes_on_arcs < start.N:
+        if start.N > most or (self._works[-1] > CHEAP and start.N > 2 * review.mesh.N):
+            start = next_start(task, review, plan := plan._replace(parts=np.minimum(plan.parts, 2), added=np.zeros(0)))
+        if start.N > most:
             return None
         if plan.frees_jumps and (jumps := review.jumps_to_hold(frees=True)):
             is_delicate = any(jump.is_singular for jump in jumps) and not review.junctions_stand(1.0)
@@ -265,6 +320,10 @@ class _Corrector:
 
     def _chatters(self) -> bool:
         """Whether the count of switches grows with the mesh."""
+        if self._task.settings.is_thrifty and self._is_dear() and not self._task.model.has_linear_rows:
+            earlier, last = self._rounds[-2:]
+            if last.unclear_count >= _MANY_UNCLEAR and (last.travel > _MORE_TRAVEL * np.maximum(earlier.travel, 1)).any():
+                return True
         if len(rounds := self._rounds[-_IDLE_ROUNDS:]) < _IDLE_ROUNDS:
             return False
         first, last, counts = rounds[0], rounds[-1], [each.unclear_count for each in rounds]

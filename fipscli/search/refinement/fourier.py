@@ -15,6 +15,7 @@ from fipscli.search.local.smoothness import relative_tail
 from fipscli.search.refinement.calming import calmed
 from fipscli.search.starts.guess import defined_near, first_point
 from fipscli.search.task import Task
+from fipscli.solvers.kkt import is_harmonic
 
 _SMOOTH_MAX_N, _SMOOTH_ORDER = 4400, 40_000  # the finest grid by default: its nodes, and its KKT order
 _ROUGH_MAX_N, _ROUGH_ORDER = 700, 2600  # the same with kinks or jumps, where more nodes gain little
@@ -96,7 +97,7 @@ def _next_grid(task: Task, refined: Refined) -> int | None:
         return None
     if limit is None:
         most, order = (_ROUGH_MAX_N, _ROUGH_ORDER) if refined.roughness else (_SMOOTH_MAX_N, _SMOOTH_ORDER)
-        affordable = min(most, order // task.order(1))
+        affordable = min(most, (_SMOOTH_ORDER if is_harmonic(task.model) else order) // task.order(1))
         limit = fast_odd_size(max(affordable, _LEAST_RANGE * task.first_grid, task.forcing.longest_table))
     count = fast_odd_size(int(N * (_ROUGH_GROWTH if refined.roughness else _growth(task, refined))))
     if count > limit:

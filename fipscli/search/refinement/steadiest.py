@@ -48,7 +48,7 @@ def steadiest(task: Task, solution: Solution, sizes: Array, to_try: list[float])
         steadied = NLP(nlp.grid, nlp.scaling, nlp.rounding, nlp.is_paper, nlp.anchor, preference, nlp.centre)
         steadied.lower[nlp.layout.breaks] = steadied.upper[nlp.layout.breaks] = 0
         attempt = solve_newton(steadied, solution.iterate, request_for(task, mesh, _FIRST_BARRIER * weight))
-        task.record.iterations["newton"] += attempt.iterations
+        task.record.count("newton", attempt.iterations, nlp)
         iterate = replace(solution.iterate, z=attempt.iterate.z)
         found = replace(solution, iterate=iterate, residuals=Residuals.at(nlp, iterate), is_known_minimum=False)
         if found.residuals.are_small and found.cost - solution.cost <= _SAME_COST * abs(found.cost) + noise(solution):

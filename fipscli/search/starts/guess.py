@@ -109,12 +109,21 @@ def with_auxiliaries(task: Task, point: Point) -> Point:
     """`point` with each unknown that stands for a mean, a peak, a delay or a filter set to that."""
     grid, model, scalars = task.grid(point.mesh), task.model, point.scalars.copy()
     point = _with_memory(task, point) if model.responses else point
-    for scalar in sorted({row.defines for row in model.rows if row.defines is not None}):
-        functions = [function for function, row in enumerate(model.rows, 1) if row.defines == scalar]
-        scalars[scalar] = 0
+    rows: dict[int, list[int]] = {}
+    for function, row in enumerate(model.rows, 1):
+        if row.defines is not None:
+            rows.setdefault(row.defines, []).append(function)
+    while rows:  # all at once that need none of the earlier ones, since a large model has a jump for each state
+        functions, used = model.first[0], model.first[1] - model.variable_count
+        is_open = np.isin(used, list(rows))
+        needs = zip(functions[is_open].tolist(), used[is_open].tolist(), strict=True)
+        waiting = {own for f, other in needs if f and (own := model.rows[f - 1].defines) is not None and other < own}
+        ready = [scalar for scalar in rows if scalar not in waiting]
+        scalars[ready] = 0
         at = grid.arguments(point.variables, scalars, widest(grid, replace(point, scalars=scalars), task.expected))
-        values = model.values(at)[functions]
-        scalars[scalar] = values.max() if functions[0] <= model.path_count else point.mesh.mean(values[0])
+        values = model.values(at)
+        for scalar, own in ((scalar, rows.pop(scalar)) for scalar in ready):
+            scalars[scalar] = values[own].max() if own[0] <= model.path_count else point.mesh.mean(values[own[0]])
     advance = point.advance if task.is_paper else grid.advance(scalars)
     return replace(point, scalars=scalars, advance=advance, jumps=model.structure.jumps)
 

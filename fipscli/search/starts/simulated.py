@@ -13,6 +13,7 @@ from fipscli.mesh.arcs import ArcMesh
 from fipscli.nlp.grid import Samples
 from fipscli.nlp.memory import Operator
 from fipscli.nlp.point import Point
+from fipscli.problem.equations import Newton, equations_among, one_by_one
 from fipscli.search.local.rounding import widest
 from fipscli.search.task import Task
 
@@ -39,7 +40,8 @@ def simulated_point(task: Task, start: Point, backwards: bool = False, blur: flo
     is_free = task.model.period_index is not None and not start.advance.any()
     for span in (_PERIODS, _LONGEST_SPAN):
         history = _History(task, start)
-        path = _integrated(task, _rates(task, start, history, blur), first, -span if backwards else span, history)
+        rates, solved = _rates(task, start, history, blur)
+        path = _integrated(task, rates, first, -span if backwards else span, history)
         if path is None:
             return None
         periods = int(abs(path.ts[-1]))
@@ -57,6 +59,9 @@ def simulated_point(task: Task, start: Point, backwards: bool = False, blur: flo
     mesh = ArcMesh.with_breaks(np.zeros(0), _DEGREE, 1 / _FEWEST_INTERVALS).with_edges(edges)
     variables = start.on(mesh, is_smooth=False).variables.copy()
     variables[:states] = path(begin + length * mesh.fractions) - start.advance[:, None] * begin
+    if algebraics := task.problem.algebraic_indices:
+        for node, time in enumerate(begin + length * mesh.fractions):
+            variables[algebraics, node] = np.nan_to_num(solved(time, path(time)).variables[algebraics, 0])
     first = path(begin) - start.advance * begin
     # The gap is closed by a ramp, which for a state that stays positive is one in its logarithm.
     own, last = variables[:states], variables[:states, -1:] - start.advance[:, None]
@@ -86,8 +91,8 @@ class _History:
             variables[operator.target] = past - variables[state] * operator.link.is_relative
 
 
-def _rates(task: Task, start: Point, history: _History, blur: float) -> Callable[[float, Array], Array]:
-    """(s, x) -> T f, with the scalars and controls of `start`."""
+def _rates(task: Task, start: Point, history: _History, blur: float) -> tuple[Callable[..., Any], ...]:
+    """(s, x) -> T f and (s, x) -> the model's arguments, with the scalars and controls of `start`."""
     model, states = task.model, task.model.state_count
     widths = widest(task.grid(start.mesh), start, task.expected, 1.0) * [
         blur ** (2 - switch.is_jump) for switch in model.switches
@@ -95,7 +100,10 @@ def _rates(task: Task, start: Point, history: _History, blur: float) -> Callable
     fine = Samples(task.problem, model, np.linspace(0, 1, _SAMPLES + 1))
     controls = start.mesh.interpolate_linearly(start.variables[states:], fine.fractions)
 
-    def rates(fraction: float, x: Array) -> Array:
+    own, rows = task.problem.algebraic_indices, equations_among(task.problem, [row.formula for row in model.rows])
+    newton, last = Newton(task.expected[own]), start.variables[own, 0]
+
+    def solved(fraction: float, x: Array) -> Any:
         place = fraction % 1 * _SAMPLES
         node = min(int(place), _SAMPLES - 1)
 
@@ -105,9 +113,18 @@ def _rates(task: Task, start: Point, history: _History, blur: float) -> Callable
         givens = [now(given) if np.ndim(given) else given for given in fine.givens]
         history.fill(fraction, variables := np.concatenate([x, now(controls)]))
         at = fine.arguments(variables[:, None], start.scalars, widths)
-        return model.values(at._replace(givens=givens, fractions=np.array([fraction % 1])))[1 : 1 + states, 0]
+        at = at._replace(givens=givens, fractions=np.array([fraction % 1]))
 
-    return rates
+        def residuals(z: Array) -> Array:
+            at.variables[own, 0] = z
+            return model.values(at)[1:][rows, 0]
+
+        if own:
+            at.variables[own, 0] = z = newton.solve(one_by_one(residuals, 1), last)
+            np.copyto(last, z, where=np.isfinite(z))
+        return at
+
+    return lambda fraction, x: model.values(solved(fraction, x))[1 : 1 + states, 0], solved
 
 
 def _integrated(task: Task, rates: Callable[[float, Array], Array], first: Array, end: int, history: _History) -> Any:
