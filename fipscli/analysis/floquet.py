@@ -112,7 +112,10 @@ def _monodromy(trajectory: Trajectory) -> Array:
     a, b = 1/4 +- sqrt(3)/6.
     """
     model, mesh = trajectory.solution.nlp.model, trajectory.point.mesh
-    ends, phases = mesh.segments(max(min(_STEPS_PER_NODE * mesh.N, _MOST_STEPS), mesh.N)), len(trajectory.problem.phases)
+    ends, phases = (
+        mesh.segments(max(min(_STEPS_PER_NODE * mesh.N, _MOST_STEPS), mesh.N)),
+        len(trajectory.problem.phases),
+    )
     if mesh.is_local and mesh.N < _MOST_STEPS:
         ends = np.union1d(ends, mesh.between(_STEPS_PER_NODE // 2))
     if _is_constant(trajectory):

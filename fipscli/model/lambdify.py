@@ -121,7 +121,13 @@ def lambdify(graph: Graph, outputs: list[int], tables: Mapping[str, Table]) -> C
     lines = [(_code(name), _code(text)) for name, text in steps]
     namespace: dict[str, Any] = {name: function for name, (_, function) in FUNCTIONS.items()}
     namespace |= {"guard": _guard, "point_weights": _point_weights, "event_weights": _event_weights}
-    namespace |= {"tables": list(tables.values()), "hypot": np.hypot, "tilt": _tilt, "bend": _bend, "abs_power": _abs_power}
+    namespace |= {
+        "tables": list(tables.values()),
+        "hypot": np.hypot,
+        "tilt": _tilt,
+        "bend": _bend,
+        "abs_power": _abs_power,
+    }
     namespace |= {"inf": np.inf, "nan": np.nan, "float64": np.float64, "rint": np.rint}
     namespace |= {"sums": sums, "combined": lambda variables, rows, factors: factors @ variables[rows]}
     return sympy.lambdify(

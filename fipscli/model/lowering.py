@@ -302,7 +302,9 @@ class Scope:
     def _arithmetic(self, operators: str, args: list[int]) -> int:
         graph = self._graph
         if len(args) > LONG_SUM and operators[0] != "*":
-            return graph.combination([a if sign == "+" else graph.neg(a) for sign, a in zip(operators, args, strict=True)])
+            return graph.combination(
+                [a if sign == "+" else graph.neg(a) for sign, a in zip(operators, args, strict=True)]
+            )
         apply = {"+": graph.add, "-": graph.sub, "*": graph.mul, "/": graph.div}
         total = ONE if operators[0] == "*" else ZERO
         for operator, arg in zip(operators, args, strict=True):

@@ -93,7 +93,9 @@ class SparseKKT:
             is_used = np.zeros(self._upper.rows.size, dtype=bool)
             is_used[self._upper.slots[: self._upper.slots.size - self._zeros.size]] = True
             own = np.flatnonzero(is_used)
-            own = own[np.argsort(self._upper.rows[own], kind="stable")]  # by rows, which is the lower triangle by columns
+            own = own[
+                np.argsort(self._upper.rows[own], kind="stable")
+            ]  # by rows, which is the lower triangle by columns
             starts = np.searchsorted(self._upper.rows[own], np.arange(self._scale.size + 1))
             lower = feral.CscMatrix(self._scale.size, starts, self._upper.columns[own], np.zeros(own.size))
             self._pivoted = feral.Solver(parallel=False, scaling="none"), lower, own, starts[:-1]

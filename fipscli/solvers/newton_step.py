@@ -85,7 +85,9 @@ class System:
         shift = slack = 0.0
         while shift < _LARGEST_SHIFT:
             share = min(1.0, _STIFFEST / shift) if shift else 1.0
-            softened = self.derivatives._replace(hessian=share * self.derivatives.hessian) if share < 1 else self.derivatives
+            softened = (
+                self.derivatives._replace(hessian=share * self.derivatives.hessian) if share < 1 else self.derivatives
+            )
             excess = self.kkt.factor(softened, d + share * shift, c + slack)
             step = self.solve(self.residual) if excess == 0 else None
             huge = _HUGE_MULTIPLIER_STEP * max(1.0, largest(self.gradient), shift)

@@ -21,7 +21,7 @@ from fipscli.arrays import Array, Mask
 from fipscli.mesh.arcs import ArcMesh
 from fipscli.problem.constants import read_number
 from fipscli.problem.errors import InputError, quoted, suggest
-from fipscli.problem.problem import family_of, Problem
+from fipscli.problem.problem import Problem, family_of
 from fipscli.problem.settings import Settings
 from fipscli.search.refinement.limits import Limits
 

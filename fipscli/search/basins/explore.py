@@ -25,7 +25,7 @@ from fipscli.search.local.anchor import with_peak_at_start
 from fipscli.search.local.descent import LOOSE_BARRIER, NEAR_BARRIER, descend, is_at_rest, is_better, may_retry
 from fipscli.search.local.smoothness import chattering_controls, is_suspect
 from fipscli.search.starts.angles import turned_starts
-from fipscli.search.starts.consistent import with_consistent_states
+from fipscli.search.starts.design import from_the_scalars
 from fipscli.search.starts.events import flown_starts
 from fipscli.search.starts.guess import defined_near, first_point, random_point, where_the_cost_is_least
 from fipscli.search.starts.rest import NODES_PER_CYCLE, cycle_starts, solve_steady
@@ -86,9 +86,11 @@ def _search(task: Task, start: Point, persist: bool) -> Solution:
         if solution.status is Status.INFEASIBLE and not model.has_linear_rows:
             start = with_peak_at_start(task, next(iter(random_starts(task, start))))  # Newton would stay constant
     if solution is None or not solution.is_solved:
-        solution = descend(task, with_consistent_states(task, start))
+        solution = from_the_scalars(task, start) or descend(task, start)
     solution = _improved(task, start, run_attempts(task, RESCUES if persist else (), start, solution))
-    return run_attempts(task, SECOND_OPINIONS if persist and _may_ask_again(task) else (), start, solution, _is_better_basin)
+    return run_attempts(
+        task, SECOND_OPINIONS if persist and _may_ask_again(task) else (), start, solution, _is_better_basin
+    )
 
 
 def _may_ask_again(task: Task) -> bool:

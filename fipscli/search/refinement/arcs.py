@@ -296,9 +296,9 @@ class _Corrector:
         task = self._task
         most = task.settings.max_N or max(task.most_nodes_on_arcs, _LEAST_GROWTH * self._first.N)
         start = next_start(task, review, plan)
-        if start.N > most or (self._works[-1] > CHEAP and start.N > 2 * review.mesh.N):
+        if most < start.N or (self._works[-1] > CHEAP and start.N > 2 * review.mesh.N):
             start = next_start(task, review, plan := plan._replace(parts=np.minimum(plan.parts, 2), added=np.zeros(0)))
-        if start.N > most:
+        if most < start.N:
             return None
         if plan.frees_jumps and (jumps := review.jumps_to_hold(frees=True)):
             is_delicate = any(jump.is_singular for jump in jumps) and not review.junctions_stand(1.0)
@@ -322,7 +322,10 @@ class _Corrector:
         """Whether the count of switches grows with the mesh."""
         if self._task.settings.is_thrifty and self._is_dear() and not self._task.model.has_linear_rows:
             earlier, last = self._rounds[-2:]
-            if last.unclear_count >= _MANY_UNCLEAR and (last.travel > _MORE_TRAVEL * np.maximum(earlier.travel, 1)).any():
+            if (
+                last.unclear_count >= _MANY_UNCLEAR
+                and (last.travel > _MORE_TRAVEL * np.maximum(earlier.travel, 1)).any()
+            ):
                 return True
         if len(rounds := self._rounds[-_IDLE_ROUNDS:]) < _IDLE_ROUNDS:
             return False
