@@ -34,12 +34,13 @@ class Floquet:
     is_stable: bool
 
 
-def floquet(trajectory: Trajectory) -> Floquet:
+def floquet(trajectory: Trajectory, finer: int = 1) -> Floquet:
+    """`finer` multiplies the steps of the integration."""
     own = len(trajectory.problem.written.states)  # a control under der() is left as it is, like any other
     if not own:
         raise NotChecked("the problem has no states")
     check_solvable(trajectory)
-    multipliers = by_modulus(_multipliers(trajectory, own))
+    multipliers = by_modulus(_multipliers(trajectory, own, finer))
     nearest = int(np.abs(multipliers - 1).argmin())
     trivial = nearest if _is_free_running(trajectory) and abs(multipliers[nearest] - 1) < _TRIVIAL else None
     others = multipliers if trivial is None else np.delete(multipliers, trivial)
@@ -50,7 +51,7 @@ def as_pairs(multipliers: Array) -> list[list[float]]:
     return [[value.real, value.imag] for value in by_modulus(multipliers)]
 
 
-def _multipliers(trajectory: Trajectory, own: int) -> Array:
+def _multipliers(trajectory: Trajectory, own: int, finer: int) -> Array:
     nlp = trajectory.solution.nlp
     if trajectory.problem.memory == "filter":
         raise NotChecked("a filter is known only on the harmonics, which does not say how a disturbance grows")
@@ -60,7 +61,7 @@ def _multipliers(trajectory: Trajectory, own: int) -> Array:
     if trajectory.problem.phases and own > MOST_STATES_AT_EVENTS:
         raise NotChecked(f"following {own} states through the ends of phases would take longer than the solve")
     kept = [*range(own), *[-1] * bool(trajectory.problem.phases)]
-    monodromy = _monodromy(trajectory)[np.ix_(kept, kept)]
+    monodromy = _monodromy(trajectory, finer)[np.ix_(kept, kept)]
     if not np.isfinite(monodromy).all():
         raise NotChecked("a disturbance grows beyond floating point in one period")
     multipliers = np.linalg.eigvals(monodromy)
@@ -104,7 +105,7 @@ def _is_constant(trajectory: Trajectory) -> bool:
     return bool((slopes == slopes[:, :1]).all())
 
 
-def _monodromy(trajectory: Trajectory) -> Array:
+def _monodromy(trajectory: Trajectory, finer: int) -> Array:
     """X(1), where X' = A(s) X and X(0) = I, with the jumps applied. Phases add a last row and column, for lateness.
 
     By a fourth-order Magnus method without commutators (Blanes and Moan, 2006), which stiffness does not upset: a step
@@ -118,6 +119,7 @@ def _monodromy(trajectory: Trajectory) -> Array:
     )
     if mesh.is_local and mesh.N < _MOST_STEPS:
         ends = np.union1d(ends, mesh.between(_STEPS_PER_NODE // 2))
+    ends = np.append(np.linspace(ends[:-1], ends[1:], finer, endpoint=False, axis=1), ends[-1])
     if _is_constant(trajectory):
         ends = np.linspace(0, 1, max(phases, 1) + 1)
     elif ends.size * model.state_count**3 > _MOST_WORK:

@@ -89,6 +89,7 @@ def build_report(
         "mesh": solution.mesh.kind,
         "switches": schedule.switches if schedule else switches_without_arcs,
         "parameters": {name: evaluate[name] for name in problem.own_parameters if name != "period"},
+        "quantities": trajectory.quantities() if solution.is_solved else {},
         "free_scalar_errors": {n: e for n, e in zip(problem.names.free, errors[1:], strict=True) if not is_helper(n)},
         "advance": dict(zip(names, solution.nlp.grid.advance(solution.point.scalars), strict=False)),
         "formulation": task.settings.formulation,
@@ -143,7 +144,7 @@ def without_solution(problem: Problem, settings: Settings, status: str, message:
     """The fields of a point of a sweep for which no solver gave anything back."""
     numbers = ("objective", "objective_error", "objective_bound", "relaxed_objective", "period", "N")
     others = ("mesh", "switches", "solver", "adfe_max", "steady_state", "floquet", "sensitivities")
-    mappings = ("parameters", "phases", "free_scalar_errors", "advance", "periodicity_gap", "seconds")
+    mappings = ("parameters", "quantities", "phases", "free_scalar_errors", "advance", "periodicity_gap", "seconds")
     return {
         "format": FORMAT,
         "name": problem.name,
@@ -165,6 +166,7 @@ def without_solution(problem: Problem, settings: Settings, status: str, message:
 def with_later_fields(report: dict[str, Any]) -> dict[str, Any]:
     """A stored report, with the fields that were added after it was written."""
     later: dict[str, Any] = {"switches": None, "relaxed_objective": None, "objective_bound": None, "phases": {}}
+    later["quantities"] = {}
     later["mesh"] = None if report["N"] is None else "fourier"
     return report | {name: value for name, value in later.items() if name not in report}
 
@@ -172,7 +174,7 @@ def with_later_fields(report: dict[str, Any]) -> dict[str, Any]:
 def _provenance(problem: Problem, settings: Settings) -> dict[str, Any]:
     return {
         "versions": _versions(),
-        "settings": strict(vars(settings)),
+        "settings": strict({name: value for name, value in vars(settings).items() if name != "is_thrifty"}),
         "set": strict(dict(problem.overrides)),
         "problem_file": problem.source.name,
         "problem": problem.source.text,

@@ -1,5 +1,6 @@
 """A solution as functions of time."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +18,7 @@ from fipscli.search.local.smoothness import ringing_controls, without_zigzag
 
 _FEWEST_ROWS = 201  # of trajectory.csv, unless --samples says otherwise
 _PROBES_FOR_A_PEAK = 16  # per node
+_PROBES_AT_A_PEAK, _FEW_PEAKS = 101, 30  # between the neighbours of the highest probe, for fewer signals than this
 _SAME_DATA = 1e-9  # relative; more than smooth data change across a nudge
 
 
@@ -155,6 +157,20 @@ class Trajectory:
     def _on_nodes(self) -> Evaluator:
         return self.evaluator(self.point.mesh.readings, self.point.variables)
 
+    def quantities(self) -> dict[str, float]:
+        return {name: float(np.mean(self._on_nodes[name])) for name in self.problem.quantities}
+
+    def highest(self, signals: Callable[[Array], Array]) -> Array:
+        """The largest value over the period of each row of `signals`, which takes fractions (M,) to (rows, M)."""
+        mesh = self.point.mesh
+        fractions = np.sort(np.append(mesh.readings, mesh.between(_PROBES_FOR_A_PEAK)))
+        values = signals(fractions)
+        best, rows = values.argmax(axis=1), np.arange(len(values))
+        ends = np.concatenate([[NUDGE], fractions, [1 - NUDGE]])
+        closer = np.linspace(ends[best], ends[best + 2], _PROBES_AT_A_PEAK, axis=1)
+        near = [signals(own)[row] for row, own in zip(rows, closer, strict=True)] if len(rows) < _FEW_PEAKS else values
+        return np.maximum(values.max(axis=1), np.max(near, axis=1))
+
     def aggregate(self, expr: Expr) -> float:
         """The value of a mean, an integral, a peak, an `at` or a count of starts."""
         if expr not in self._aggregates:
@@ -166,8 +182,7 @@ class Trajectory:
                 is_on = self.variables(self.point.mesh.readings)[self.problem.shown[expr.args[0].name]] != 0
                 value = np.count_nonzero(is_on & ~np.roll(is_on, 1))
             elif expr.op == "peak":
-                fractions = np.append(self.point.mesh.readings, self.point.mesh.between(_PROBES_FOR_A_PEAK))
-                value = np.max(self.evaluator(fractions, self.variables(fractions))(expr.args[0]))
+                value = self.highest(lambda s: self.evaluator(s, self.variables(s))(expr.args[0]) + 0 * s[None])[0]
             elif self._grid.model.is_sharp and isinstance(self.point.mesh, ArcMesh):
                 fractions, weights = self.point.mesh.gauss()  # at an event's own node, rounding would pick the side
                 value = np.sum(weights * self.evaluator(fractions, self.variables(fractions))(expr.args[0]))

@@ -199,6 +199,14 @@ class Problem:
     def own_parameters(self) -> list[str]:
         return [name for name in self.parameters if not is_helper(name)]
 
+    @cached_property
+    def quantities(self) -> list[str]:
+        """The definitions that are one number for a whole cycle, and no constant of the file."""
+        if not (own := [name for name in self.definitions if not is_helper(name)]):
+            return []
+        traits = replace(self, overrides={}).names.of if self.overrides else self.names.of
+        return [name for name in own if traits(name) & UNKNOWN and not traits(name) & VARYING]
+
     @property
     def needs_arcs(self) -> str:
         """The word of the file that no Fourier grid can follow, if there is one."""
