@@ -20,6 +20,7 @@ LAYERS = [
     "pipeline",
     "output",
     "sweeps",
+    "branches",
 ]
 LAYERS += ["outcomes", "api", "cli"]
 HOMES = {

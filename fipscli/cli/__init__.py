@@ -3,7 +3,19 @@
 import click
 
 from fipscli import __version__
-from fipscli.cli import check, completion, examples, feedback, pi_test, process, quadrature, schema, solve, sweep
+from fipscli.cli import (
+    branch,
+    check,
+    completion,
+    examples,
+    feedback,
+    pi_test,
+    process,
+    quadrature,
+    schema,
+    solve,
+    sweep,
+)
 from fipscli.cli.terminal import Commands, reserve_standard_output
 
 
@@ -28,5 +40,5 @@ def run() -> None:
         main(prog_name="fips")
 
 
-for module in (solve, sweep, feedback, check, examples, pi_test, quadrature, schema, completion):
+for module in (solve, sweep, branch, feedback, check, examples, pi_test, quadrature, schema, completion):
     main.add_command(module.command)

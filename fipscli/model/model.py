@@ -38,7 +38,7 @@ class Model(Functions):
         self.givens = list(lowering.givens)
         self.switches = [switch for _, switch in lowering.switches.values()]
         self.lifts, self.stairs = list(lowering.lifts.values()), list(lowering.stairs.values())
-        self.is_sharp = is_sharp
+        self.is_sharp, self.rounded = is_sharp, self  # the second is the model that a sharp one was made from
         self.lifted: list[Lift | Stair] = [*self.lifts, *self.stairs]
         self.has_objective = problem.objective is not None
         self.has_angles = bool(structure.angles)
@@ -60,7 +60,9 @@ class Model(Functions):
     @cached_property
     def sharp(self) -> Model:
         """The same problem with its switches lifted, not rounded."""
-        return Model(self.structure.problem, True, self.structure.may_choose)
+        sharp = Model(self.structure.problem, True, self.structure.may_choose)
+        sharp.rounded = self
+        return sharp
 
     @cached_property
     def moving(self) -> Functions:

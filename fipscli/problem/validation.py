@@ -43,7 +43,7 @@ def check_circles(formulas: Mapping[str, Formula], faults: Faults) -> bool:
     except CycleError as error:
         circle = error.args[1][::-1]
         shown = " -> ".join(circle if len(circle) < 12 else [*circle[:10], "...", circle[-1]])
-        mend = "Break the circle, or declare one of them under 'algebraics', with an entry under 'equations'."
+        mend = "Break the circle, or make one of them an algebraic or a control, with an equation."
         faults.add(f"these are defined in a circle: {shown}", formulas[circle[0]].place, mend)
         return False
     return True

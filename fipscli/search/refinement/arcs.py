@@ -213,9 +213,10 @@ class _Corrector:
 
     def _is_settled(self, review: Review) -> bool:
         """Whether nothing is left to mend, or mending has ceased to change the answer."""
-        if self._is_idle(2 if self._is_dear(CHEAP / 2) else _IDLE_ROUNDS):
-            if review.is_sound(np.sqrt(self._tolerance)) and _CAUTION * self._rounds[-1].doubt <= self._allowed()[0]:
-                return True
+        is_idle = self._is_idle(2 if self._is_dear(CHEAP / 2) else _IDLE_ROUNDS)
+        is_sound = is_idle and review.is_sound(np.sqrt(self._tolerance))
+        if is_sound and _CAUTION * self._rounds[-1].doubt <= self._allowed()[0]:
+            return True
         return review.junctions_stand(self._target) and self._needs_no_nodes(review)
 
     def _needs_only_moves(self, review: Review) -> bool:

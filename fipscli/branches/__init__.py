@@ -1,0 +1,1 @@
+"""Follows one cycle as a parameter changes, round folds, and locates where its stability changes."""
