@@ -119,7 +119,8 @@ def test_the_sparse_kkt_solve_agrees_with_numpy(least):
 
 
 def test_the_sparse_kkt_solve_falls_back_on_pivoting(monkeypatch):
-    monkeypatch.setattr(kkt_sparse, "gmres", lambda operator, right, *_: (right * np.nan, np.inf))
+    monkeypatch.setattr(kkt_sparse, "gmres", lambda operator, right, *_: (0 * right, np.inf))
+    monkeypatch.setattr(kkt_sparse, "_ADDED_TO_D", 0.1)  # without GMRES, only pivoting takes this out again
     nlp, z, y = built_on_arcs(EVERYTHING)
     agrees_with_numpy(SparseKKT(nlp), nlp, nlp.derivatives(z, y), np.full(nlp.size, 1e3), 1.0 * nlp.is_inequality)
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import qdldl
 
+from fipscli.solvers import kkt
 from tests.support import solve
 
 
@@ -47,6 +48,7 @@ def test_many_states_on_arcs_fill_the_factors_little(monkeypatch):
         return made
 
     monkeypatch.setattr(qdldl, "Solver", counted)
+    monkeypatch.setattr(kkt, "_MANY_STATES", 2 * cells)  # or else the states would be eliminated
     text = chain(cells).replace("[u]", "{u: {max: 0.3}}")
     result = solve(text, checks=False)
     assert (result.report["mesh"], result.report["warnings"]) == ("arcs", [])
