@@ -9,4 +9,5 @@ from benchmarks.duels import duel, duel_table, summary
 def report(folder: Path) -> str:
     duels = [duel(case, folder) for case in NON_SMOOTH]
     exact = duel(BATTERY, folder)  # on the peer's first mesh
-    return f"{duel_table([*duels, exact])}\n\nWithout the battery, the geometric mean is {summary(duels)}."
+    means = f"The geometric mean is {summary([*duels, exact])}.\nWithout the battery it is {summary(duels)}."
+    return f"{duel_table([*duels, exact])}\n\n{means}"

@@ -22,13 +22,13 @@ def _empty_caches() -> None:
                     member.cache_clear()
 
 
-def timed(run: Callable[[], Any]) -> tuple[float, Any]:
+def timed(run: Callable[[], Any], clock: Callable[[], float] = time.perf_counter) -> tuple[float, Any]:
     _empty_caches()
     gc.disable()
     try:
-        started = time.perf_counter()
+        started = clock()
         result = run()
-        return time.perf_counter() - started, result
+        return clock() - started, result
     finally:
         gc.enable()
 
