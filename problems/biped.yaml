@@ -54,3 +54,4 @@ constraints:
   - at_end(der(Y[6]), step) <= 0
   # The strike keeps the angular momentum of the links beyond each joint, about that joint.
   - at_start(sum(where(j >= i, momentum(j, i), 0), j), step) == at_end(sum(where(j <= 6 - i, momentum(j, 7 - i), 0), j), step)
+options: {tol: 1e-5}   # further digits take long

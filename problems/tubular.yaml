@@ -21,3 +21,4 @@ dynamics:
   c[i]: transport(i, c[i - 1], c[i], c[i + 1]) - r[i]
   h[i]: transport(i, h[i - 1], h[i], h[i + 1]) + B*r[i] + beta*(u - h[i])
 cost: c[n] + 0.1*(u - 1)^2
+options: {tol: 1e-4}   # further digits take long, since the hottest point moves from cell to cell
