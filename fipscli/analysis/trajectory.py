@@ -166,8 +166,8 @@ class Trajectory:
         fractions = np.sort(np.append(mesh.readings, mesh.between(_PROBES_FOR_A_PEAK)))
         values = signals(fractions)
         best, rows = values.argmax(axis=1), np.arange(len(values))
-        ends = np.concatenate([fractions[-1:] - 1, fractions, fractions[:1] + 1])
-        closer = np.linspace(ends[best], ends[best + 2], _PROBES_AT_A_PEAK, axis=1) % 1
+        ends = np.concatenate([fractions[-2:] - 1, fractions, fractions[:2] + 1])  # two, as a node may be a probe too
+        closer = np.linspace(ends[best], ends[best + 4], _PROBES_AT_A_PEAK, axis=1) % 1
         near = [signals(own)[row] for row, own in zip(rows, closer, strict=True)] if len(rows) < _FEW_PEAKS else values
         return np.maximum(values.max(axis=1), np.max(near, axis=1))
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 import pytest
-from scipy.sparse.linalg import splu
+import qdldl
 
-from fipscli.solvers import sparse_lu
 from tests.phases.support import CASES, assert_optimum
 from tests.set_points import set_points_optimum, set_points_text
 from tests.support import codes, solve
@@ -49,13 +48,13 @@ def test_without_max_switches_a_small_number_is_chosen_and_said():
 
 
 def test_the_row_of_a_peak_does_not_fill_the_sparse_factors(monkeypatch):
-    fills = []
+    fills, solver = [], qdldl.Solver
 
-    def counted(matrix, *arguments, **options):
-        factors = splu(matrix, *arguments, **options)
-        fills.append(factors.U.nnz / matrix.nnz)
+    def counted(matrix, **options):
+        factors = solver(matrix, **options)
+        fills.append(factors.factors()[0].nnz / matrix.nnz)
         return factors
 
-    monkeypatch.setattr(sparse_lu, "splu", counted)
-    assert_optimum(solve(set_points_text(500), checks=False).report, set_points_optimum(500))
-    assert max(fills) < 10  # 5 if the row is the last pivot; otherwise 27 here, and growing with the hours
+    monkeypatch.setattr(qdldl, "Solver", counted)
+    assert_optimum(solve(set_points_text(500), checks=False, solver="newton").report, set_points_optimum(500))
+    assert max(fills) < 10  # it would grow with the hours if the row were an early pivot

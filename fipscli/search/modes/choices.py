@@ -29,10 +29,8 @@ from fipscli.search.task import Task
 
 NO_SCHEDULE = "no schedule of the allowed values meets the constraints"
 _FEWEST, _DOUBLINGS = 4, 4  # the least first count without `max_switches`, and how often it may be doubled
-_MOST_ROUNDS, _WORTH_A_ROUND = (
-    6,
-    1e-2,
-)  # of linearising, and the share of the gap to the relaxed cost that one must gain
+_MOST_ROUNDS = 6  # of linearising
+_WORTH_A_ROUND = 1e-2  # the share of the gap to the relaxed cost that one must gain
 
 
 def with_choices(task: Task, relaxed: Refined) -> Refined:
@@ -89,17 +87,15 @@ class _Search:
         self._mesh = task.arcs_for(self._start.with_periodic_part(0 * self._start.variables))
         self.best: Solution | None = None
         self.exact: Pattern | float | None = None  # the answer of a MILP that is the problem itself, or its bound
+        self._is_undecided = False  # whether the last one ran out of nodes with neither an answer nor a proof
 
     def run(self, limits: list[int | None]) -> None:
         model, grid, states = self.task.model, self._centre.nlp.grid, slice(self.task.model.state_count)
-        tracks_a_state = not is_linear(self.task) or not all(
-            model.involves_controls[lift.above] for lift in model.lifts
-        )
-        if tracks_a_state and not any(c.hold or c.counts_runs or c.has_ranges for c in model.structure.choices):
-            for sequence in pulses(self.task, self._centre, np.array(limits)):
-                if not self._is_done():
-                    self._try("pulses", self._start, sequence, limits)
-            has_bounds = np.isfinite([grid.lower[states], grid.upper[states]]).any()
+        kinks_a_state = not all(model.involves_controls[lift.above] for lift in model.lifts)
+        may_pulse = not any(c.hold or c.counts_runs or c.has_ranges for c in model.structure.choices)
+        if may_pulse and (kinks_a_state or not is_linear(self.task)):
+            self._pulse(limits)
+            may_pulse, has_bounds = False, np.isfinite([grid.lower[states], grid.upper[states]]).any()
             is_limited = has_bounds or len(model.structure.constraint_rows) > len(model.responses)
             if self.best and (not is_limited or is_at_rest(self._centre)):
                 return
@@ -107,6 +103,17 @@ class _Search:
             for _ in self._rounds(limits, may_slip):
                 if self._is_done():
                     return
+            # Few switches within narrow limits may fit no slots, and then only free times find them.
+            if may_pulse and self.best is None and (may_slip or self._is_undecided):
+                self._pulse(limits)
+                may_pulse = False
+                if self.best:
+                    return
+
+    def _pulse(self, limits: list[int | None]) -> None:
+        for sequence in pulses(self.task, self._centre, np.array(limits)):
+            if not self._is_done():
+                self._try("pulses", self._start, sequence, limits)
 
     def bound_for(self, refined: Solution) -> float | None:
         """The MILP's bound, less what finer meshes changed of its answer."""
@@ -120,6 +127,7 @@ class _Search:
         for _ in range(1 if is_linear(self.task) else _MOST_ROUNDS):
             yield
             pattern, before = best_pattern(self.task, centre, limits, may_slip), self.best
+            self._is_undecided = pattern == -np.inf
             self.exact = pattern if is_exact(self.task) else None
             if not isinstance(pattern, Pattern) or pattern.sequence in seen:
                 return
