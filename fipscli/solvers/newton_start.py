@@ -13,6 +13,7 @@ COLD_BARRIER, COLD_MARGIN = 0.1, 1e-2  # mu, and the distance kept from each bou
 _LARGEST_FIRST_MULTIPLIER = 1e3  # a larger estimate comes from rows that nearly depend on each other (the same)
 _WARM_BARRIERS = (1e-14, 1e-3)  # the range of mu near a solution
 _BARRIER_FOR_DUALS = 1e-7  # on arcs, the most that errors in the multipliers alone ask for
+_BARRIER_PER_VIOLATION = 0.03  # and what the largest violation asks for there; with less, the first steps jam
 _STATE_MARGIN = 1e-3  # a state that is pushed further from its bound breaks its dynamics N times as much
 _LEAST_GAP = 1e-20  # rounding can put a point on its bound
 _ESTIMATE_SLACK, _ESTIMATE_ACCURACY = 1e-10, 1e-3  # a first guess of the multipliers needs no more
@@ -91,5 +92,5 @@ def _warm_barrier(nlp: NLP, barrier: Barrier, z: Array, y: Array, bounds: Array)
     products = np.abs(np.minimum(barrier.gaps(z, rows), 1) * barrier.duals(y, bounds))
     mu = np.nan_to_num(max(error**2, products.sum() / max(products.size, 1)), nan=1.0)
     if nlp.mesh.is_local:  # the impulse at a limit on a state is carried badly to other nodes, but soon found again
-        mu = min(mu, max(_BARRIER_FOR_DUALS, np.sum(violations(nlp, rows) ** 2) / nlp.size))
+        mu = min(mu, max(_BARRIER_FOR_DUALS, _BARRIER_PER_VIOLATION * largest(violations(nlp, rows))))
     return float(np.clip(mu, *_WARM_BARRIERS))
