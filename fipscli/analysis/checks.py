@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import compress
 from typing import Any
 
 from fipscli.analysis import NotChecked
@@ -16,6 +17,7 @@ from fipscli.analysis.violation import constraint_violation
 from fipscli.arrays import Array
 from fipscli.clock import OutOfTime, cut_short_at
 from fipscli.problem.errors import Notice
+from fipscli.problem.problem import is_helper
 from fipscli.search.accuracy import Refined
 from fipscli.search.basins.saddles import is_convex
 from fipscli.search.local.descent import noise
@@ -37,6 +39,7 @@ class Findings:
     """Each is None until its check is made."""
 
     measures: dict[str, Any] = field(default_factory=lambda: dict.fromkeys(_MEASURES))
+    unfixed: list[str] = field(default_factory=list)  # the free scalars that the cost does not fix
     steady_state: dict[str, Any] | None = None
     floquet: dict[str, Any] | None = None
     sensitivities: dict[str, float | None] | None = None
@@ -89,8 +92,12 @@ class _Checker:
         if tested is None:
             convex = "; the problem is convex, so this is no saddle" if is_convex(self._solution) else ""
             raise NotChecked(f"the grid is too large for the test{convex}")
-        verdict = Curvature(tested).verdict()
+        curvature, free = Curvature(tested), self._task.problem.names.free
+        verdict = curvature.verdict()
         self.found.measures |= {"second_order": verdict, "second_order_N": tested.N}
+        if verdict == "degenerate" and not all(map(is_helper, free)):
+            unfixed = compress(free, curvature.unfixed_scalars())
+            self.found.unfixed = [name for name in unfixed if not is_helper(name)]
         if verdict == "saddle":
             self._warn("saddle", "This is a saddle, not a minimum, and no way off it was found. Try --starts 8.")
 
@@ -146,6 +153,7 @@ class _Checker:
         found = floquet(self._trajectory)
         pairs = as_pairs(found.multipliers)
         self.found.floquet = {"multipliers": pairs, "stable": found.is_stable, "trivial": found.trivial}
+        self.found.floquet["neutral"] = list(found.neutral)
 
     def _warn(self, code: str, message: str) -> None:
         self.found.notices.append(Notice(code, message))

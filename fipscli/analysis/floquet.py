@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import expm
 
 from fipscli.analysis import NotChecked
 from fipscli.analysis.delay_floquet import leading_multipliers
 from fipscli.analysis.events import MOST_STATES_AT_EVENTS, is_timer, phase_saltations
+from fipscli.analysis.exponential import exponentials
 from fipscli.analysis.impacts import jump_law
 from fipscli.analysis.linearisation import arguments_along, check_solvable, saltations, state_jacobians
 from fipscli.analysis.trajectory import Trajectory
@@ -20,6 +20,7 @@ MAGNUS_POINTS = 0.5 + np.array([-1, 1]) * np.sqrt(3) / 6
 MAGNUS_WEIGHTS = 0.25 + np.array([[1, -1], [-1, 1]]) * np.sqrt(3) / 6  # of the points, in the first and second factor
 MARGIN = 1e-6  # inside the unit circle, for a multiplier to count as stable
 _TRIVIAL = 0.05  # the farthest from 1 that the multiplier of a shift in time is looked for
+_REPEATED = 1e-4  # multipliers this near each other are one, and a smaller coupling of their modes is none
 _MOVES = 1e-6  # of its size: a variable that swings by less is at rest
 _MOST_PROBES = 200  # times at which a Fourier grid's Jacobians are compared, to see whether they are constant
 _STEPS_PER_NODE, _MOST_STEPS = 6, 2000  # of the Magnus method; a mesh with more nodes has one step for each
@@ -31,7 +32,14 @@ _ENTRIES_AT_ONCE = 2_000_000  # of Jacobians, which bounds the memory
 class Floquet:
     multipliers: Array  # by falling modulus
     trivial: int | None  # the one that only shifts the orbit in time
-    is_stable: bool
+    is_stable: bool  # every disturbance dies away
+    neutral: tuple[int, ...] = ()  # those on the unit circle whose disturbances keep their size, as a conserved total's
+
+    @property
+    def is_neutral(self) -> bool:
+        """Whether some disturbance stays, and none grows."""
+        others = np.delete(self.multipliers, [i for i in (self.trivial, *self.neutral) if i is not None])
+        return bool(self.neutral) and bool((np.abs(others) < 1).all())
 
 
 def floquet(trajectory: Trajectory, finer: int = 1) -> Floquet:
@@ -40,24 +48,45 @@ def floquet(trajectory: Trajectory, finer: int = 1) -> Floquet:
     if not own:
         raise NotChecked("the problem has no states")
     check_solvable(trajectory)
-    multipliers = by_modulus(_multipliers(trajectory, own, finer))
+    found, monodromy = _multipliers(trajectory, own, finer)
+    multipliers = by_modulus(found)
     nearest = int(np.abs(multipliers - 1).argmin())
     trivial = nearest if _is_free_running(trajectory) and abs(multipliers[nearest] - 1) < _TRIVIAL else None
     others = multipliers if trivial is None else np.delete(multipliers, trivial)
-    return Floquet(multipliers, trivial, bool((np.abs(others) < 1 - MARGIN).all()))
+    neutral = _neutral(multipliers, trivial, monodromy)
+    return Floquet(multipliers, trivial, bool((np.abs(others) < 1 - MARGIN).all()) and not neutral, neutral)
+
+
+def _neutral(multipliers: Array, trivial: int | None, monodromy: Array | None) -> tuple[int, ...]:
+    """A repeated multiplier needs as many eigenvectors. Without them a disturbance drifts, as that of a free mass."""
+    is_on_circle = np.abs(np.abs(multipliers) - 1) <= MARGIN
+    if trivial is not None:
+        # If the period depends on what is conserved, 1 is a double root. Errors split it, but keep the product.
+        is_on_circle |= np.abs(multipliers * multipliers[trivial] - 1) <= MARGIN
+        is_on_circle[trivial] = False
+    neutral: list[int] = []
+    while is_on_circle.any():
+        value = multipliers[is_on_circle.argmax()]
+        same = np.flatnonzero(is_on_circle & (np.abs(multipliers - value) < _REPEATED))
+        is_on_circle[same], vectors = False, 1
+        if same.size > 1 and monodromy is not None:
+            vectors = len(monodromy) - np.linalg.matrix_rank(monodromy - value * np.eye(len(monodromy)), _REPEATED)
+        neutral += same.tolist() if vectors >= same.size else []
+    return tuple(sorted(neutral))
 
 
 def as_pairs(multipliers: Array) -> list[list[float]]:
     return [[value.real, value.imag] for value in by_modulus(multipliers)]
 
 
-def _multipliers(trajectory: Trajectory, own: int, finer: int) -> Array:
+def _multipliers(trajectory: Trajectory, own: int, finer: int) -> tuple[Array, Array | None]:
+    """Also the monodromy matrix of the scaled states, unless a delay makes it infinite."""
     nlp = trajectory.solution.nlp
     if trajectory.problem.memory == "filter":
         raise NotChecked("a filter is known only on the harmonics, which does not say how a disturbance grows")
     disturbed = {*range(own), *trajectory.problem.algebraic_indices}
     if delays := [delay for delay in nlp.operators if delay.source in disturbed or not nlp.model.structure.has_freedom]:
-        return leading_multipliers(trajectory, delays)
+        return leading_multipliers(trajectory, delays), None
     if trajectory.problem.phases and own > MOST_STATES_AT_EVENTS:
         raise NotChecked(f"following {own} states through the ends of phases would take longer than the solve")
     kept = [*range(own), *[-1] * bool(trajectory.problem.phases)]
@@ -65,7 +94,9 @@ def _multipliers(trajectory: Trajectory, own: int, finer: int) -> Array:
     if not np.isfinite(monodromy).all():
         raise NotChecked("a disturbance grows beyond floating point in one period")
     multipliers = np.linalg.eigvals(monodromy)
-    return multipliers[np.argsort(np.abs(multipliers))[-own:]]  # the lateness of a phase's end only adds a 0
+    multipliers = multipliers[np.argsort(np.abs(multipliers))[-own:]]  # the lateness of a phase's end only adds a 0
+    sizes = np.append(trajectory.sizes[:own], np.ones(len(kept) - own))
+    return multipliers, monodromy * sizes / sizes[:, None]
 
 
 def _is_free_running(trajectory: Trajectory) -> bool:
@@ -135,7 +166,7 @@ def _monodromy(trajectory: Trajectory, finer: int) -> Array:
         rates = np.array([state_jacobians(trajectory, ends[steps] + x * lengths) for x in MAGNUS_POINTS])
         if not np.isfinite(rates).all():
             raise NotChecked("the dynamics have no derivative somewhere along the solution")
-        first, second = expm(np.tensordot(MAGNUS_WEIGHTS, rates * lengths[:, None, None], 1))
+        first, second = exponentials(np.tensordot(MAGNUS_WEIGHTS, rates * lengths[:, None, None], 1))
         for end, factor in zip(ends[steps + 1], second @ first, strict=True):
             monodromy[:states] = factor @ monodromy[:states]
             if (jump := jumps.get(end)) is not None:

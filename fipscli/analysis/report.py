@@ -103,7 +103,7 @@ def build_report(
         "optima": [_optimum(task, optimum) for optimum in optima if optimum.refined.solution.is_solved],
         "seconds": seconds,
     }
-    published = strict(fields) | {"provenance": _provenance(problem, task.settings)}
+    published = strict(fields) | {"provenance": provenance(problem, task.settings)}
     others = tuple(Trajectory(o.refined.solution, is_smooth=not o.refined.roughness) for o in optima[1:])
     return Report(published, trajectory, defects, found.costates, bool(found.notices), schedule, others)
 
@@ -125,6 +125,9 @@ def with_findings(report: Report, found: Findings, seconds: float) -> Report:
     """A report that was built before its checks, with what they found and the time that they took."""
     earlier = report.fields
     fields = earlier | strict(_fields_of(found, earlier["checks"]["kkt_residual"]))
+    if found.unfixed:
+        fields["checks"]["unfixed_scalars"] = found.unfixed
+        fields["free_scalar_errors"] = earlier["free_scalar_errors"] | dict.fromkeys(found.unfixed)
     fields["warnings"] = [*earlier["warnings"], *map(asdict, found.notices)]
     fields["seconds"] = earlier["seconds"] | {"checks": earlier["seconds"]["checks"] + seconds}
     return replace(report, fields=fields, costates=found.costates, has_check_warnings=bool(found.notices))
@@ -159,7 +162,7 @@ def without_solution(problem: Problem, settings: Settings, status: str, message:
         "optima": [],
         "checks": {"kkt_residual": None, **Findings().measures},
         "not_checked": {"all": "there is no solution"},
-        "provenance": _provenance(problem, settings),
+        "provenance": provenance(problem, settings),
     }
 
 
@@ -171,7 +174,7 @@ def with_later_fields(report: dict[str, Any]) -> dict[str, Any]:
     return report | {name: value for name, value in later.items() if name not in report}
 
 
-def _provenance(problem: Problem, settings: Settings) -> dict[str, Any]:
+def provenance(problem: Problem, settings: Settings) -> dict[str, Any]:
     return {
         "versions": _versions(),
         "settings": strict({name: value for name, value in vars(settings).items() if name != "is_thrifty"}),
@@ -192,13 +195,14 @@ def _optimum(task: Task, optimum: Optimum) -> dict[str, Any]:
     ramps = replace(solution.point, jumps=()).ramps(fractions)
     amplitudes = np.ptp(trajectory.variables(fractions) - ramps, axis=1) / 2
     try:
-        is_stable = floquet(trajectory).is_stable
+        stability = floquet(trajectory)
     except NotChecked:
-        is_stable = None
+        stability = None
     written, shown = task.problem.written, task.problem.shown
     return found | {
         "amplitude": {v.name: amplitudes[shown[v.name]] for v in written.states or written.controls},
-        "stable": is_stable,
+        "stable": stability and stability.is_stable,
+        "neutral": stability and stability.is_neutral,
     }
 
 

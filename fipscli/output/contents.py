@@ -17,7 +17,7 @@ from fipscli.output.families import (
 )
 from fipscli.output.schedule import schedule_in_words
 from fipscli.output.spelling import entry_of
-from fipscli.output.verdicts import Fields, chosen_scalars, verdict_sentences, what_ran, with_error
+from fipscli.output.verdicts import QUANTITY_DIGITS, Fields, chosen_scalars, verdict_sentences, what_ran, with_error
 from fipscli.problem.problem import is_helper
 
 _STRETCHES_SHOWN = 24
@@ -77,6 +77,7 @@ def sections(report: Report) -> dict[str, list[Block]]:
     warnings = warnings_in_short(fields["warnings"])
     found: dict[str, list[Block]] = {
         "Warnings": [Items([(Marked("code", w["code"]), f": {w['message']}") for w in warnings])],
+        "Quantities": [_quantities(fields["quantities"])],
         "Schedule": [Items([(line,) for line in schedule_in_words(report.schedule, _STRETCHES_SHOWN)])],
         "Verdicts": [Items([(Marked("strong", f"{what}."), f" {text}") for what, text in verdict_sentences(fields)])],
         "Feedback": _feedback(fields),
@@ -92,6 +93,11 @@ def sections(report: Report) -> dict[str, list[Block]]:
 def _cell(values: Sequence[Any]) -> Any:
     """One value as it is, and those of a family in words."""
     return joint_value(values) if values[1:] and any(value is not None for value in values) else values[0]
+
+
+def _quantities(values: dict[str, float | None]) -> Table:
+    rows = [(joint_name(own), joint_value([values[name] for name in own], QUANTITY_DIGITS)) for own in grouped(values)]
+    return Table(("quantity", "value"), rows)
 
 
 def _states(report: Report) -> Table:
@@ -155,5 +161,8 @@ def _optima(report: Report) -> list[Block]:
     if len(report.fields["optima"]) < 2:
         return []
     keys, state = ("objective", "period", "N", "starts"), next(iter(report.trajectory.problem.shown))
-    rows = [[*(o[key] for key in keys), o["amplitude"][state], o["stable"]] for o in report.fields["optima"]]
+    rows = [
+        [*(o[key] for key in keys), o["amplitude"][state], "neutral" if o.get("neutral") else o["stable"]]
+        for o in report.fields["optima"]
+    ]
     return [Table((*keys, f"amplitude of {state}", "stable"), rows)]

@@ -119,6 +119,6 @@ def warnings_in_short(warnings: Iterable[Mapping[str, str]]) -> list[Mapping[str
     return shown
 
 
-def assignments(values: Mapping[str, float], digits: int) -> list[str]:
+def assignments(values: Mapping[str, float | None], digits: int) -> list[str]:
     """`name = value`, once for each family."""
     return [f"{joint_name(own)} = {joint_value([values[name] for name in own], digits)}" for own in grouped(values)]

@@ -4,15 +4,16 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from fipscli.output.families import MOST_LISTED, assignments, grouped, joint_name, joint_text
+from fipscli.output.families import MOST_LISTED, assignments, grouped, joint_name, joint_text, joint_value
 
 Fields = dict[str, Any]
 
+QUANTITY_DIGITS = 6  # they have no error estimate, and are less exact than the objective
 _MOST_DIGITS = 12
 _ROUNDING = 1e-12  # of the objective: a smaller relaxed one is shown as 0
 # A gain over the steady state is none within so many error estimates, plus a share of its objective and a floor.
 _ERRORS_TO_GAIN, _LEAST_SHARE, _LEAST_GAIN = 10, 1e-9, 1e-15
-_WEIGHTS_SHOWN, _OPTIMA_SHOWN = 8, 6
+_WEIGHTS_SHOWN, _OPTIMA_SHOWN, _QUANTITIES_SHOWN = 8, 6, 12
 _IN_SHORT = {"minimum": "a local optimum", "degenerate": "a local optimum, not unique", "saddle": "A SADDLE"}
 _WORTH_SAYING = 1e-5  # a violation that shows in the digits which the summary prints
 _GLOBAL = "the global optimum"
@@ -42,8 +43,12 @@ def what_ran(fields: Fields) -> str:
 def chosen_scalars(fields: Fields) -> str:
     """Each free scalar with its value and error. Empty if there is none."""
     values, errors = {"period": fields["period"], **fields["parameters"]}, fields["free_scalar_errors"]
-    texts = []
-    for names in grouped(errors):
+    texts, unfixed = [], fields["checks"].get("unfixed_scalars", ())
+    for names in grouped(errors, apart=lambda name: name in unfixed):
+        if names[0] in unfixed:
+            shown = joint_value([values[name] for name in names])
+            texts.append(f"{joint_name(names)} = {shown} (the cost does not fix {'them' if names[1:] else 'it'})")
+            continue
         error = max((errors[name] for name in names if errors[name] is not None), default=None)
         texts.append(f"{joint_name(names)} = {_all_with_error([values[name] for name in names], error)}")
     return ", ".join(texts)
@@ -91,6 +96,11 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
         yield "relaxed", f"{shown:.9g} with any value allowed{_against_relaxed(fields)}"
     if chosen := chosen_scalars(fields):
         yield "chosen", chosen
+    quantities = assignments(fields.get("quantities", {}), QUANTITY_DIGITS)
+    for index, text in enumerate(quantities[:_QUANTITIES_SHOWN]):
+        yield "" if index else "quantities", text
+    if more := quantities[_QUANTITIES_SHOWN:]:
+        yield "", f"and {len(more)} more in the report"
     closes = "NO" if warns(fields, "not_periodic") else "yes"
     yield "periodic", f"{closes}: largest gap {largest_gap(fields):.2g}, ADFE {fields['adfe_max']:.0e}"
     checks = fields["checks"]
@@ -102,7 +112,7 @@ def summary_lines(fields: Fields) -> Iterator[tuple[str, str]]:
     elif "all" not in fields["not_checked"]:
         verdicts.append("not simulated")
     if fields["floquet"]:
-        verdicts.append("stable in open loop" if fields["floquet"]["stable"] else "not stable in open loop")
+        verdicts.append(f"{stability_of(fields['floquet'])} in open loop")
     if (checks["constraint_violation"] or 0) > _WORTH_SAYING:
         verdicts.append(f"limits passed by up to {checks['constraint_violation']:.0e} of their size between the nodes")
     yield "checks", "; ".join(filter(None, verdicts)) or "not made"
@@ -127,6 +137,7 @@ def _optimum(optimum: Fields) -> str:
     head = f"period {optimum['period']:.9g}" if optimum["objective"] is None else f"{optimum['objective']:.9g}"
     name, amplitude = next(iter(optimum["amplitude"].items()))
     stability = {True: ", stable", False: ", not stable", None: ""}[optimum["stable"]]
+    stability = ", neutral" if optimum.get("neutral") else stability
     return f"{head}, {name} swings by +/- {amplitude:.3g}{stability} ({optimum['starts']} of the starts)"
 
 
@@ -187,10 +198,27 @@ def _feedback(fields: Fields) -> str:
     return f"the largest multiplier is {modulus:.4g}, and a simulated disturbed start {trial}"
 
 
+def stability_of(floquet: Fields) -> str:
+    """Stable, neutral or not stable."""
+    if floquet["stable"]:
+        return "stable"
+    neutral = floquet.get("neutral")
+    return "neutral" if neutral and max(_moduli(floquet, *neutral), default=0) < 1 else "not stable"
+
+
+def _moduli(floquet: Fields, *left_out: int) -> list[float]:
+    pairs = enumerate(floquet["multipliers"])
+    return [math.hypot(*pair) for index, pair in pairs if index not in (floquet["trivial"], *left_out)]
+
+
 def _stability(floquet: Fields) -> str:
-    moduli = [math.hypot(*pair) for index, pair in enumerate(floquet["multipliers"]) if index != floquet["trivial"]]
+    moduli = _moduli(floquet)
     aside = "" if floquet["trivial"] is None else "Apart from the trivial one, which is a shift in time, "
     fate = "dies away" if floquet["stable"] else "does not die away, so holding this cycle needs feedback"
+    if stability_of(floquet) == "neutral":
+        fate = "neither grows nor dies away, as when a total is conserved, so the cycle is neutral"
+        if others := _moduli(floquet, *floquet["neutral"]):
+            fate += f". The other multipliers have a modulus of at most {max(others):.4g}"
     if not moduli:
         return "The only Floquet multiplier is the trivial one, which is a shift in time."
     modulus = max(moduli)

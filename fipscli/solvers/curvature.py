@@ -1,11 +1,13 @@
 """The second-order test: the curvature of the Lagrangian along the directions that the active constraints allow."""
 
+from functools import cached_property
+
 import numpy as np
 
 from fipscli.arrays import Array, largest
 from fipscli.nlp.solution import Solution
 from fipscli.solvers.barrier import Barrier
-from fipscli.solvers.kkt import KKT, choose_kkt
+from fipscli.solvers.kkt import RIGID, choose_kkt
 from fipscli.solvers.kkt_dense import DenseKKT
 
 LARGEST_ORDER = 2000  # of a KKT matrix worth factorising for its inertia
@@ -17,14 +19,16 @@ _INVERSE_ITERATIONS = 30  # each shrinks the directions of positive curvature to
 _FLAT = 1e-9  # the scaled curvature at which `flat_part` keeps half of a direction
 _CURVED = 1e-4  # with less, a control crosses its range so fast that a jump may stand for it
 _KEPT_IF_FLAT = 0.01  # if so much is left of a random step with entries of order 1, some direction is flat
+_STILL = 1e-3  # of a direction's largest entry: a variable that moves by less is only shaken by a fast control
+_KEPT_IF_UNFIXED = 1e-6  # of a step in a scalar, after two passes; a flat direction shares it among all its nodes
 
 
-def flat_part(solution: Solution, step: Array, kkt: KKT | None = None) -> Array:
+def flat_part(solution: Solution, step: Array) -> Array:
     """The part of `step`, shape (size,), along allowed directions in which the Lagrangian does not curve.
 
     It is e (H + e W)^-1 W step on those directions, for the column weights W and e = _FLAT.
     """
-    nlp, iterate, kkt = solution.nlp, solution.iterate, kkt or choose_kkt(solution.nlp)
+    nlp, iterate, kkt = solution.nlp, solution.iterate, choose_kkt(solution.nlp)
     assert iterate.y is not None
     d, c = Barrier(nlp).diagonals_at(iterate, solution.residuals.rows)
     shift = _FLAT * nlp.layout.column_weights
@@ -52,7 +56,6 @@ class Curvature:
         nlp, iterate = solution.nlp, solution.iterate
         assert iterate.y is not None
         self._nlp, self._kkt = nlp, choose_kkt(nlp) if nlp.mesh.is_local else DenseKKT(nlp)
-        self._solution = solution
         self._derivatives = nlp.derivatives(iterate.z, iterate.y)
         self._d, self._c = Barrier(nlp).diagonals_at(iterate, solution.residuals.rows)
 
@@ -63,11 +66,16 @@ class Curvature:
 
     def verdict(self) -> str:
         """Minimum, saddle or degenerate, as the least eigenvalue is positive, negative or too near 0 to tell."""
-        if self._nlp.mesh.is_local:  # the sparse factorisation cannot tell so small a curvature from none
-            return "saddle" if self.is_saddle() else "degenerate" if self._has_flat_direction() else "minimum"
-        if not self._any_below(_CLEARLY_POSITIVE):
+        if not (self._nlp.mesh.is_local or self._any_below(_CLEARLY_POSITIVE)):
             return "minimum"
-        return "saddle" if self.is_saddle() else "degenerate"
+        return "saddle" if self.is_saddle() else "degenerate" if self._has_flat_direction() else "minimum"
+
+    def unfixed_scalars(self) -> Array:
+        """For each of the model's scalars, whether it moves along a flat direction."""
+        first = self._nlp.layout.node_columns
+        scalars, step = slice(first, first + self._nlp.model.scalar_count), np.zeros(self._nlp.size)
+        step[scalars] = np.random.default_rng(0).uniform(1, 2, step[scalars].size)
+        return np.abs(self._flat_part(step, self._held, passes=2)[scalars]) > _KEPT_IF_UNFIXED
 
     def is_saddle(self) -> bool:
         """The sparse factorisation softens the rows and can miscount, so on arcs the direction must be shown too."""
@@ -93,9 +101,46 @@ class Curvature:
         return direction if curvature < 0 else None
 
     def _has_flat_direction(self) -> bool:
-        step = np.random.default_rng(0).standard_normal(self._nlp.size)
-        return not largest(flat_part(self._solution, step, self._kkt)) <= _KEPT_IF_FLAT  # NaN if it is singular
+        if not self._nlp.mesh.is_local:  # the sparse factorisation cannot tell so small a curvature from none
+            return self._any_below(_CLEARLY_POSITIVE, self._held)
+        flat = self._flattest
+        if self._held.any() and largest(flat) > _KEPT_IF_FLAT:
+            flat = self._flat_part(flat, self._held)
+        return not largest(flat) <= _KEPT_IF_FLAT  # NaN if it is singular
 
-    def _any_below(self, level: float) -> bool:
+    @cached_property
+    def _flattest(self) -> Array:
+        return self._flat_part(np.random.default_rng(0).standard_normal(self._nlp.size))
+
+    @cached_property
+    def _held(self) -> Array:
+        """A diagonal, shape (size,), that rules out the directions which only look flat.
+
+        A control of frequency k moves a state by 1/k or less, so a cost that is strictly convex in that state curves
+        by 1/k^2, which a fine mesh takes below any threshold. So a variable that the flattest direction leaves still
+        is held wherever the Lagrangian curves in it. A truly flat direction does not need it, unless curvatures cancel,
+        as in (x - y)^2. Then a curved state moves, and nothing is held.
+        """
+        nlp, held, nodes = self._nlp, np.zeros(self._nlp.size), self._nlp.layout.node_columns
+        moves = np.abs(self._flattest[:nodes]).reshape(-1, nlp.N).max(axis=1)
+        is_still = moves < _STILL * largest(self._flattest)
+        places = np.array([nlp.hessian_rows, nlp.hessian_columns])
+        is_curved = np.abs(self._derivatives.hessian) > _CLEARLY_NEGATIVE * nlp.layout.column_weights[places[0]]
+        curved = places[:, is_curved & (places < nodes).all(axis=0)].ravel()
+        variables = curved // nlp.N
+        if is_still[variables[variables < nlp.model.state_count]].all():
+            held[curved] = RIGID * is_still[variables]
+        return held
+
+    def _flat_part(self, step: Array, held: Array | float = 0.0, passes: int = 1) -> Array:
+        """As `flat_part`, with `held` added to the diagonal."""
+        self._any_below(-_FLAT, held)
+        for _ in range(passes):
+            right = np.concatenate([_FLAT * self._nlp.layout.column_weights * step, np.zeros(self._nlp.row_count)])
+            step = self._kkt.solve(right, 0.0)[: self._nlp.size]
+        return step
+
+    def _any_below(self, level: float, held: Array | float = 0.0) -> bool:
         """Whether H - level W, for the column weights W, curves down in an allowed direction. Keeps the factors."""
-        return self._kkt.factor(self._derivatives, self._d - level * self._nlp.layout.column_weights, self._c) > 0
+        d = self._d + held - level * self._nlp.layout.column_weights
+        return self._kkt.factor(self._derivatives, d, self._c) > 0
