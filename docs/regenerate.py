@@ -10,19 +10,24 @@ from pathlib import Path
 
 from PIL import Image
 
+import fipscli
 from fipscli.output.figures import DPI
 from tests.references import gallery_references
 from tests.support import GALLERY, solve_example
 
 DOCS = Path(__file__).parent
 PAGE_DPI, COLOURS = 110, 96  # legible on a page, and light in the repository
+SWEEPS = {"comfort": ({"w": "0.005..0.3:11:log"}, "bill:discomfort")}  # shown by a sweep, and what it draws
 
 
 def draw_gallery(names: list[str]) -> None:
     for name in names or sorted(path.stem for path in GALLERY.glob("*.yaml")):
         with tempfile.TemporaryDirectory() as folder:
-            solve_example(name, out=folder)
-            picture = Image.open(Path(folder, "solution.png")).convert("RGB")
+            if name in SWEEPS:
+                fipscli.sweep(fipscli.example(name), SWEEPS[name][0], draw=SWEEPS[name][1], out=folder)
+            else:
+                solve_example(name, out=folder)
+            picture = Image.open(Path(folder, "sweep.png" if name in SWEEPS else "solution.png")).convert("RGB")
             smaller = picture.resize([side * PAGE_DPI // DPI for side in picture.size], Image.Resampling.BOX)
             few = smaller.quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
             few.save(DOCS / "images" / f"{name}.png", optimize=True)

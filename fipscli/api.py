@@ -25,9 +25,11 @@ from fipscli.problem.mapping import as_yaml
 from fipscli.problem.problem import Problem
 from fipscli.problem.reader import read_file, read_text
 from fipscli.problem.settings import choose_settings, read_setting
+from fipscli.problem.tokens import split_list
 
 if TYPE_CHECKING:
     from fipscli.analysis.report import Report
+    from fipscli.branches.study import BranchResult
     from fipscli.output.figures import Begun
     from fipscli.output.stored import StoredResult
 
@@ -246,7 +248,9 @@ def sweep(
     """Solves a problem at many points. The arguments are the flags of `fips sweep`, and those of `solve`.
 
     `over` maps each name to its values, or to their text. `progress` receives the points done and their total.
+    `draw` chooses what sweep.png shows, such as "bill:discomfort". What varies in time is drawn for each kept point.
     """
+    from fipscli.output.sweep_views import read_drawn
     from fipscli.sweeps.points import GRID, read_points
 
     problem = set_parameters(load(problem), set)
@@ -262,9 +266,10 @@ def sweep(
         raise InputError("N means the Fourier grid, and cannot be swept on arcs", mend=mend)
     if (resume and overwrite) or (out is None and (resume or keep_trajectories)):
         raise InputError("resume and overwrite exclude each other, and resume and keep_trajectories need a folder")
-    extras = Extras(plot, read_views(problem, draw), html, read_step(problem, step))
-    if (extras.views or html or extras.step) and not keep_trajectories:
-        flag = "--draw" if extras.views else "--html" if html else "--step"
+    panels, views = read_drawn(problem, points.names, draw, keep_trajectories)
+    extras = Extras(plot, views, html, read_step(problem, step))
+    if (html or extras.step) and not keep_trajectories:
+        flag = "--html" if html else "--step"
         message = f"{flag} is for the result of each point, and those are not kept"
         raise InputError(message, mend="Add --keep-trajectories.")
     scratch = TemporaryDirectory() if out is None else None
@@ -279,11 +284,50 @@ def sweep(
     stored = None if init is None else _stored(init, problem)
     names, targets = tuple(points.names), tuple(points.targets)
     check_all = check_all or keep_trajectories
-    job = Job(problem, chosen, names, targets, check_all, keep_trajectories, samples, extras, stored)
+    job = Job(problem, chosen, names, targets, check_all, keep_trajectories, samples, extras, stored, panels)
     if chosen.solver != "auto":
         find_solver(chosen.solver)  # a missing extra is one error, not one for each point
     how = Execution(None if jobs == "auto" else jobs, scheduler, resume, overwrite, progress, log)
     statuses, notices = run_sweep(job, points, folder, how, with_table=scratch is None)
     later = partial(write_table, job, points, folder) if scratch else None
     warnings = list(map(asdict, notices))
-    return SweepResult(dict(statuses), folder.absolute(), scratch, warnings, lambda: job.problem, later)
+    return SweepResult(dict(statuses), folder.absolute(), scratch, warnings, lambda: job.problem, later, panels)
+
+
+def branch(
+    problem: ProblemLike,
+    over: Mapping[str, Sequence[float] | str],
+    *,
+    set: Mapping[str, float | str] | None = None,
+    init: PathName | Result | None = None,
+    out: PathName | None = None,
+    max_points: int = 1000,
+    keep_trajectories: bool = False,
+    plot: bool = True,
+    draw: str | Sequence[str] | None = None,
+    progress: Callable[[str], None] | None = None,
+    **settings: Any,
+) -> BranchResult:
+    """Solves a problem at the first value of one parameter, and follows that cycle until it leaves the range or ends.
+
+    `over` maps the name to its first and last value, or to a text such as "0.8..2". The other arguments are the flags
+    of `fips branch`.
+    """
+    from fipscli.branches.study import Outputs, read_course, run_branch
+
+    problem = set_parameters(load(problem), set)
+    chosen, (name, course) = choose_settings(problem, **settings), read_course(problem, over)
+    if chosen.formulation == "paper":
+        raise InputError("the paper's formulation is not periodic, so it has no branch of cycles", mend="Leave it out.")
+    if keep_trajectories and out is None:
+        raise InputError("keep_trajectories needs a folder")
+    check_memory(problem, chosen)
+    if folder := None if out is None else Path(out):
+        prepare_folder(folder)
+        if (folder / "nodes.csv").exists() or (folder / "sweep.csv").exists():
+            raise InputError(f"{folder} holds the result of a solve or a sweep", mend="Choose another with --out.")
+    views = tuple(
+        part.strip() for text in ([draw] if isinstance(draw, str) else draw or ()) for part in split_list(text)
+    )
+    outputs = Outputs(folder, plot, views, keep_trajectories, max_points, progress)
+    return run_branch(problem, name, course, chosen, None if init is None else _stored(init, problem), outputs)

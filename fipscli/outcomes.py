@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fipscli.analysis.pi_test import PiTest
     from fipscli.analysis.report import Report
     from fipscli.output.styled_figure import Figure
+    from fipscli.output.sweep_views import Panel
 
 PathName = str | PathLike[str]
 
@@ -59,6 +60,11 @@ class Result:
         """The value chosen for each free parameter, and for a free period."""
         values = {"period": self.period, **self.report["parameters"]}
         return {name: values[name] for name in self.report["free_scalar_errors"]}
+
+    @property
+    def quantities(self) -> dict[str, float]:
+        """The value of each definition that is one number for the whole cycle. Empty without a solution."""
+        return self.report["quantities"]
 
     @property
     def warnings(self) -> list[dict[str, str]]:
@@ -157,6 +163,7 @@ class SweepResult:
     warnings: list[dict[str, str]] = field(repr=False, default_factory=list)
     _problem: Callable[[], Problem] | None = field(repr=False, compare=False, default=None)
     _write_table: Callable[[], object] | None = field(repr=False, compare=False, default=None)
+    _panels: tuple[Panel, ...] = field(repr=False, compare=False, default=())
 
     @property
     def table(self) -> dict[str, Array]:
@@ -170,16 +177,19 @@ class SweepResult:
         with read_journal(self._folder) as journal:
             yield from journal.reports()
 
-    def plot(self) -> Figure:
-        """The picture of sweep.png, as a Matplotlib figure."""
+    def plot(self, *draw: str) -> Figure:
+        """The picture of sweep.png, as a Matplotlib figure, or else of what is named: `plot("bill:discomfort")`."""
         from fipscli.output.sweep_plot import plot_sweep
+        from fipscli.output.sweep_views import read_drawn
 
         assert self._problem is not None
         problem, points = self._problem(), [report["point"] for report in self.reports()]
         names = list(points[0])
         shape = tuple(len({point[name] for point in points}) for name in names)
         grid_name = "N" if "N" in names and "N" not in problem.parameters else None
-        return plot_sweep(problem, names, grid_name, shape if math.prod(shape) == len(points) else None, self.reports())
+        panels = read_drawn(problem, names, draw, is_kept=False)[0] or self._panels
+        grid = shape if math.prod(shape) == len(points) else None
+        return plot_sweep(problem, names, grid_name, grid, self.reports(), panels)
 
     def save(self, folder: PathName) -> None:
         """Copies the sweep's files to a folder that holds no sweep. `open_result` reads them, and `resume` goes on."""

@@ -14,7 +14,7 @@ import click
 
 from fipscli.cli import bugs, options, terminal
 
-_FAILURES_SHOWN = 5
+_FAILURES_SHOWN = _CHANGES_SHOWN = 5
 
 
 @click.command("sweep")
@@ -45,6 +45,8 @@ def command(
     **settings: Any,
 ) -> None:
     """Solve the problem in FILE over a range of a parameter, the period T or the grid N.
+
+    Here --draw chooses what sweep.png shows: a quantity, or one against another, as in --draw bill:discomfort.
 
     \b
     Example:
@@ -79,9 +81,12 @@ def command(
         if as_json:
             click.echo(json_line(report), nl=False)
     total = sum(result.statuses.values())
+    changes = warnings.pop("branch_changed", 0)  # these come first in result.warnings, and are said in full
     for code, count in () if quiet else warnings.items():
         terminal.say("warning", f"[{code}] at {count} of {total} points; 'fips solve' on one of them says more.")
-    terminal.say_warnings(() if quiet else result.warnings)
+    terminal.say_warnings(() if quiet else result.warnings[: min(changes, _CHANGES_SHOWN)] + result.warnings[changes:])
+    if changes > _CHANGES_SHOWN and not quiet:
+        terminal.say("warning", f"[branch_changed] at {changes - _CHANGES_SHOWN} more points; sweep.csv marks them.")
     if as_csv:
         with (folder / "sweep.csv").open(encoding="utf-8") as table:
             shutil.copyfileobj(table, sys.stdout)

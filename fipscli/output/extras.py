@@ -60,12 +60,16 @@ def check_rows(period: float, step: float | None) -> None:
         raise InputError(message, mend="Choose a longer step.")
 
 
-def read_views(problem: Problem, draw: str | Iterable[str] | None) -> tuple[View, ...]:
+def split_draw(draw: str | Iterable[str] | None) -> list[str]:
     """Each text is NAME or Y:X, or several of these with commas between them."""
     texts = [draw] if isinstance(draw, str) else [] if draw is None else list(draw)
     if not all(isinstance(text, str) for text in texts):
         raise TypeError('what to draw is given as texts, such as "x" or "v:x"')
-    given = (_view(problem, part) for text in texts for part in split_list(text))
+    return [part for text in texts for part in split_list(text)]
+
+
+def read_views(problem: Problem, draw: str | Iterable[str] | None) -> tuple[View, ...]:
+    given = (_view(problem, part) for part in split_draw(draw))
     views = tuple(dict.fromkeys(pair for view in given for pair in _pairs(problem, view)))
     if len(views) > MOST_VIEWS:
         raise InputError(f"cannot draw {len(views)} things in one picture", mend=f"Choose at most {MOST_VIEWS}.")

@@ -21,10 +21,12 @@ def sweep_csv(
     extra = [phase.duration for phase in problem.phases] + ["relaxed_objective"] * (problem.needs_arcs == "values")
 
     def heading(name: str) -> str:
-        return f"result_{name}" if name in own else name  # the user's names win
+        return f"result_{name}" if name in own or name in problem.quantities else name  # the user's names win
 
     label_headings = (f"label_{name}" for name in labels)
-    yield csv_line([*swept, *map(heading, results), *free, *map(heading, _VERDICTS), *extra, *label_headings])
+    first = (heading(name) if name in problem.quantities else name for name in swept)  # N may mean the grid
+    later = map(heading, (*_VERDICTS, *extra, *label_headings))
+    yield csv_line([*first, *map(heading, results), *free, *later, *problem.quantities])
     for report in reports:
         is_solved = report["status"] == "solved"
         numbers = [report[name] if is_solved or name in ("status", "N") else None for name in results]
@@ -34,7 +36,8 @@ def sweep_csv(
         codes = " ".join(warning["code"] for warning in report["warnings"])
         message, more = ("", more) if is_solved else (report["message"], [None] * len(extra))
         point = map(_as_number, report["point"].values())
-        yield csv_line([*point, *numbers, codes, message, *more, *map(next, labels.values())])
+        quantities = map(report["quantities"].get, problem.quantities)
+        yield csv_line([*point, *numbers, codes, message, *more, *map(next, labels.values()), *quantities])
 
 
 def _as_number(value: float | str) -> float:

@@ -61,6 +61,10 @@ class Found:
         return self.optima[0].refined
 
     @property
+    def restart(self) -> Restart:
+        return Restart((*self.refined.coarser, self.refined.solution)[0].point)
+
+    @property
     def calmed(self) -> tuple[int, ...]:
         return self.refined.solution.nlp.preference.calmed
 
@@ -95,6 +99,10 @@ class Continuation:
         if (end := len(self._chain.indices) - 1) and self._wants(0, end + 1):
             yield (last := self._searched(end))
             yield from self._between(first, last)
+
+    def alone(self, near: Found | None) -> Found:
+        """The first position, by the whole search or else from a solution `near` it."""
+        return self._searched(0, near.restart if near else None)
 
     def _wants(self, after: int, before: int) -> bool:
         return not self._chain.wanted.isdisjoint(self._chain.indices[after + 1 : before])
@@ -242,8 +250,7 @@ class Continuation:
         for position in range(1, len(self._chain.indices)):
             if not last.is_solved:
                 return
-            solutions = (*last.refined.coarser, last.refined.solution)
-            last = self._searched(position, Restart(solutions[0].point))
+            last = self._searched(position, last.restart)
             if last.is_solved:
                 yield last
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from fipscli.output.extras import Extras
 from fipscli.output.stored import StoredResult
+from fipscli.output.sweep_views import Panel
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
 
@@ -21,6 +22,7 @@ class Job:
     samples: int | None = None
     extras: Extras = field(default_factory=Extras)
     init: StoredResult | None = None
+    panels: tuple[Panel, ...] = ()  # of sweep.png; without any, it chooses its own
 
 
 @dataclass(frozen=True)

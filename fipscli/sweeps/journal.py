@@ -51,6 +51,18 @@ class Journal:
             self._connection.execute("BEGIN")
             self._connection.executemany("INSERT OR REPLACE INTO points VALUES (?, ?, ?)", (r[:3] for r in records))
 
+    def stored(self, index: int) -> dict[str, Any]:
+        """One point's report, as it was added."""
+        return json.loads(self._connection.execute("SELECT report FROM points WHERE number = ?", [index]).fetchone()[0])
+
+    def amend(self, index: int, report: dict[str, Any]) -> None:
+        self.add([Record(index, report["status"], json.dumps(report))])
+
+    def warnings(self, code: str) -> list[dict[str, str]]:
+        """Those with this code, in grid order."""
+        rows = self._connection.execute("SELECT report FROM points WHERE instr(report, ?) ORDER BY number", [code])
+        return [each for (stored,) in rows for each in json.loads(stored)["warnings"] if each["code"] == code]
+
     def statuses(self) -> Iterator[tuple[int, str]]:
         return self._connection.execute("SELECT number, status FROM points")
 

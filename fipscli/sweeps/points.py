@@ -64,14 +64,18 @@ class Points:
         pairs = zip(values, self.targets, strict=True)
         return tuple(int(value) if target == GRID else value for value, target in pairs)
 
-    def lines(self) -> Iterator[list[int]]:
-        """The points along the longest axis of one parameter, by rising value, whatever order they were given in."""
+    @property
+    def along(self) -> int | None:
+        """The longest axis of one parameter, on which points are neighbours."""
         ordered = [i for i, axis in enumerate(self.axes) if axis.targets[0] not in self.apart]
         ordered = [i for i in ordered if len(self.axes[i].targets) == 1]
-        if not ordered:
+        return max(ordered, key=self.shape.__getitem__, default=None)
+
+    def lines(self) -> Iterator[list[int]]:
+        """The points `along` that axis, by rising value, whatever order they were given in."""
+        if (along := self.along) is None:
             yield from ([index] for index in range(len(self)))
             return
-        along = max(ordered, key=self.shape.__getitem__)
         count, stride = self.shape[along], math.prod(self.shape[along + 1 :])
         offsets = stride * np.argsort(self.axes[along].values[:, 0], kind="stable")
         for block in range(0, len(self), count * stride):

@@ -20,6 +20,7 @@ from fipscli.output.sweep_plot import plot_sweep
 from fipscli.output.sweep_table import sweep_csv
 from fipscli.problem.errors import InputError, Notice
 from fipscli.solvers.interrupts import interrupts_deferred
+from fipscli.sweeps.changes import CODE, mark_changes
 from fipscli.sweeps.job import Chain, Job, Record
 from fipscli.sweeps.journal import FILE_NAME, Journal, open_journal, read_journal
 from fipscli.sweeps.points import GRID, Points
@@ -62,7 +63,8 @@ def run_sweep(job: Job, points: Points, folder: Path, how: Execution, with_table
         study = _Study(job, points, folder, how, journal)
         study.run(study.unsolved_chains())
         study.run(study.rescue_chains())
-        return Outcome(_statuses(journal), _write_table(job, points, folder, journal) if with_table else [])
+        mark_changes(job, points, journal, study.worker)
+        return _outcome(journal, _write_table(job, points, folder, journal) if with_table else [])
 
 
 def write_table(job: Job, points: Points, folder: Path) -> None:
@@ -80,9 +82,13 @@ def _read_again(job: Job, points: Points, folder: Path, header: dict[str, str]) 
         try:
             prepare_folder(folder)
         except InputError:
-            return Outcome(statuses, [])
+            return _outcome(journal, [])
         is_solved = statuses["solved"] == len(points)
-        return Outcome(statuses, _write_table(job, points, folder, journal)) if is_solved else None
+        return _outcome(journal, _write_table(job, points, folder, journal)) if is_solved else None
+
+
+def _outcome(journal: Journal, notices: list[Notice]) -> Outcome:
+    return Outcome(_statuses(journal), [*(Notice(**each) for each in journal.warnings(CODE)), *notices])
 
 
 def _statuses(journal: Journal) -> Counter[str]:
@@ -92,7 +98,7 @@ def _statuses(journal: Journal) -> Counter[str]:
 class _Study:
     def __init__(self, job: Job, points: Points, folder: Path, how: Execution, journal: Journal) -> None:
         self._job, self._points, self._folder, self._how, self._journal = job, points, folder, how, journal
-        self._worker = Worker(job, how.log)
+        self.worker = Worker(job, how.log)
         self._states = bytearray(len(points))
         for index, status in journal.statuses():
             self._states[index] = _SOLVED if status == "solved" else _MISSING
@@ -103,7 +109,7 @@ class _Study:
 
     def unsolved_chains(self) -> Iterator[Chain]:
         """A chain that was cut short is replayed from its start, so that its points come out as they would have."""
-        for indices in self._points.chains(self._worker.is_quadratic):
+        for indices in self._points.chains(self.worker.is_quadratic):
             if wanted := [index for index in indices if self._states[index] == _MISSING]:
                 yield self._chain(indices, wanted)
 
@@ -137,7 +143,7 @@ class _Study:
             self._commit()
 
     def _run_here(self, chains: Iterator[Chain], may_share: bool) -> None:
-        worker, pace = self._worker, float("inf")
+        worker, pace = self.worker, float("inf")
         for count, chain in enumerate(chains):
             started = time.perf_counter()
             worker.solve(chain, self._record)
@@ -223,7 +229,8 @@ def _take_over(journal: Journal, header: dict[str, str], folder: Path, how: Exec
 def _write_table(job: Job, points: Points, folder: Path, journal: Journal) -> list[Notice]:
     grid_name = next((name for name, target in zip(job.names, job.targets, strict=True) if target == GRID), None)
     shape = points.shape if len(points.names) == len(points.axes) else None
-    plots = {"sweep.png": lambda: plot_sweep(job.problem, list(job.names), grid_name, shape, journal.reports())}
+    names = list(job.names)
+    plots = {"sweep.png": lambda: plot_sweep(job.problem, names, grid_name, shape, journal.reports(), job.panels)}
     pictures, notices = draw(plots if job.extras.plot else {})
     repeats = len(points) // points.shape[0]  # the cases vary slowest
     labels = {name: (cell for cell in cells for _ in range(repeats)) for name, cells in points.axes[0].labels.items()}

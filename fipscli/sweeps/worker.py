@@ -8,11 +8,13 @@ from typing import Any
 from fipscli.analysis.report import Report, without_solution
 from fipscli.model.model import Model
 from fipscli.output.results import result_files
+from fipscli.output.verdicts import stability_of
 from fipscli.pipeline import numerics, report_on
 from fipscli.problem.errors import InputError
 from fipscli.problem.problem import Problem
 from fipscli.sweeps.continuation import Continuation, Found
 from fipscli.sweeps.job import Chain, Job, Record
+from fipscli.sweeps.outline import outline_of
 from fipscli.sweeps.points import GRID
 
 _SAMPLED = (
@@ -50,13 +52,25 @@ class Worker:
         model = self._model
         return model.has_objective and model.is_quadratic and not model.structure.choices
 
+    @property
+    def has_no_branches(self) -> bool:
+        """A linear or quadratic problem has one. The patterns of an on/off schedule are not counted as any."""
+        return self._model.is_quadratic or bool(self._model.structure.choices)
+
+    def solve_at(self, values: tuple[float, ...], near: Found | None) -> Found:
+        """A point that is not recorded. Its shape must be that of one that was solved."""
+        self._reshape(values)
+        settings = replace(self._job.settings, starts=1) if near else self._job.settings
+        job = replace(self._job, problem=self._problem, settings=settings)
+        return Continuation(job, self._model, Chain((0,), (values,), frozenset()), self._log).alone(near)
+
     def solve(self, chain: Chain, deliver: Callable[[Record], None]) -> None:
         with numerics():
             for record in self._records(chain):
                 deliver(record)
 
     def _records(self, chain: Chain) -> Iterator[Record]:
-        job, is_doubted = self._job, False
+        job, is_doubted, verdicts = self._job, False, set[str]()
         try:
             self._reshape(chain.values[0])
             refusal = ""
@@ -77,9 +91,13 @@ class Worker:
                     yield failure(job, index, values, "invalid", found.refusal)
             elif index in chain.wanted or found.is_searched:
                 report = self._report(found, is_checked=job.check_all or found.is_searched or is_doubted)
-                is_doubted |= report.has_check_warnings
+                floquet = report.fields["floquet"]
+                verdicts |= {stability_of(floquet)} if floquet else set()
+                is_doubted |= report.has_check_warnings or len(verdicts) > 1
                 if index in chain.wanted:
-                    yield _with_files(job, index, values, report)
+                    # A point that is not checked lies between two that are, and that agree.
+                    shared = min(verdicts, default=None) if "all" in report.fields["not_checked"] else None
+                    yield _with_files(job, index, values, report, stability_of(floquet) if floquet else shared)
 
     def _one_by_one(self, chain: Chain) -> Iterator[Record]:
         """Points that do not share a model are no neighbours, and cannot rescue each other."""
@@ -99,12 +117,15 @@ def failure(job: Job, index: int, values: tuple[float, ...], status: str, messag
     return _record(job, index, values, without_solution(job.problem, job.settings, status, message), None)
 
 
-def _with_files(job: Job, index: int, values: tuple[float, ...], report: Report) -> Record:
+def _with_files(job: Job, index: int, values: tuple[float, ...], report: Report, stability: str | None) -> Record:
     try:
         files = result_files(report, job.samples, job.extras) if job.keep_trajectories else None
     except InputError as error:  # This point's period is too long for the step.
         return failure(job, index, values, "invalid", str(error))
-    return _record(job, index, values, report.fields, files)
+    fields = report.fields
+    if fields["status"] == "solved":
+        fields = fields | {"outline": outline_of(report.trajectory), "stability": stability}
+    return _record(job, index, values, fields, files)
 
 
 def _record(
