@@ -216,7 +216,7 @@ def _lu(matrix: coo_array, largest_dense: int) -> Callable[[Array], Array]:
     if matrix.shape[0] <= largest_dense:
         return partial(lu_solve, lu_factor(matrix.toarray(), check_finite=False), check_finite=False)
     try:
-        return splu(matrix.tocsc()).solve  # type: ignore[no-any-return]
+        return splu(matrix.tocsc()).solve
     except RuntimeError:
         raise Lost(NO_CYCLE) from None
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
@@ -83,7 +83,7 @@ class Outputs:
     progress: Callable[[str], None] | None
 
 
-def read_course(problem: Problem, over: Mapping[str, str | Sequence[float]]) -> tuple[str, Course]:
+def read_course(problem: Problem, over: Mapping[str, Any]) -> tuple[str, Course]:
     mend = "Give one parameter with its first and last value, as in --over w=0.8..2. The steps choose themselves."
     if len(over) != 1:
         raise InputError("a branch follows one parameter", mend=mend)

@@ -31,8 +31,8 @@ def plot_branch(
     events: Array,
 ) -> Figure:
     """`verdict` is the column that decides the line's style, with its name."""
-    units = {each.name: each.unit for each in (*problem.parameters.values(), *problem.written.states)}
-    x, entries, cells = table[name], dict[str, Any](), []
+    units = {p.name: p.unit for p in problem.parameters.values()} | {s.name: s.unit for s in problem.written.states}
+    x, entries, cells = table[name], dict[str, Any](), list[Cell]()
     # An event is on the edge, so a stretch takes the verdict of its other end.
     firm = np.nan_to_num(np.where(events[:-1] != "", verdict[1][1:], verdict[1][:-1]), nan=-1)
     with figure(6.4) as drawing:

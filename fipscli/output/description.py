@@ -189,7 +189,7 @@ def _maps(name: str, maps: Sequence[Map]) -> Iterator[str]:
 def _tables(problem: Problem) -> Iterator[str]:
     """Tables of one family share their lines. The details below the first are those of the first table."""
     tables = {name: table for name, table in problem.tables.items() if not is_helper(name)}
-    outlines = {name: (type(t), t.x.size, t.y.size, t.interpolation, t.period) for name, t in tables.items()}
+    outlines = {name: (type(t).__name__, t.x.size, t.y.size, t.interpolation, t.period) for name, t in tables.items()}
     for names in grouped(tables, apart=outlines.__getitem__):
         table = tables[names[0]]
         if maps := [each for each in map(tables.get, names) if isinstance(each, Map)]:

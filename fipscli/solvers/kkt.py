@@ -5,6 +5,16 @@
 
 H is the Hessian of the Lagrangian and J the Jacobian of the rows. dz and d have the shape (nlp.size,), and dy and c
 (nlp.row_count,). The *order* of the system is the sum of the two.
+
+A small system is factorised whole. On a Fourier grid a larger one goes to the null-space method, and the largest to
+GMRES. On arcs it goes to the sparse factorisation. Many states are eliminated first: on arcs if the other unknowns
+and rows, over all nodes, number at most twice the states; on a Fourier grid if the plant is linear or closely
+coupled, has bounds only on its controls, and has no other constraints, `initial` values or free scalars.
+
+If the inertia is wrong, a shift is added to the diagonal of H and raised until it is right. GMRES and the elimination
+by harmonics give no inertia, so the curvature along the step is tested instead. A large shift makes the multipliers
+grow, which bends H further and calls for a still larger shift, until the steps are too short to make progress. So
+where the scaled shift would exceed 30, H and the shift are scaled down together.
 """
 
 from __future__ import annotations

@@ -3,6 +3,11 @@
 The dynamics and the rows that define a jump or a mean are the *basic* rows, and fix the states and those scalars:
 B dx + C du = r. With the basis Z = [-B^-1 C; I], only Z^T W Z and the other rows are left, which are small and dense,
 and have the inertia of the whole.
+
+One sparse LU factorisation gives the states of an interval from those at the end of the one before, and a dense
+system with the monodromy matrix closes the cycle. With very many states, the dense factors of an earlier iteration
+precondition GMRES. If the dynamics do not fix the cycle, as when a total is conserved, the whole system is factorised
+instead.
 """
 
 from functools import cached_property

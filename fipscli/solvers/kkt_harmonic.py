@@ -26,7 +26,8 @@ class HarmonicKKT:
         self._nlp, self._N, self._states, self.failures = nlp, nlp.N, nlp.layout.states, 0
         self._split = split = self._states * nlp.N
         self._of_controls = np.flatnonzero(nlp.hessian_columns >= split)
-        self._jacobian = self._inverses = self._responses = self._hessian = self._reduced = np.zeros(0)
+        nothing: Array = np.zeros(0)
+        self._jacobian = self._inverses = self._responses = self._hessian = self._reduced = nothing
 
     def factor(self, derivatives: Derivatives, d: Array, c: Array) -> int:
         """Tells nothing of the inertia: 0, or -1 if the averaged plant has no periodic response."""

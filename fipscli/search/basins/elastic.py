@@ -59,7 +59,7 @@ def least_easing(task: Task, failed: Solution, of_controls: bool = False) -> lis
     programme.cost, programme.offset = 0 * programme.cost, 0.0
     for name, index in task.problem.shown.items():
         for word, sign, bounds in (("min", -1.0, programme.lower), ("max", 1.0, programme.upper)):
-            nodes = (
+            nodes: np.ndarray = (
                 np.arange(N)[np.isfinite(bounds[nlp.span(index)])]
                 if (index >= model.state_count) == of_controls
                 else []

@@ -3,6 +3,12 @@
 It solves from the steady state if there is one, and otherwise from the guess. Three tables of attempts follow: rescues
 while that has failed, ways down from a stationary point that is no minimum, and second opinions on the basin. Last,
 an answer that its mesh cannot be trusted with is sought again on a finer one.
+
+The rescues are a stiff simulation, continuation from steady forcing, a feasible start, random starts and SLSQP. The
+second opinions turn up to three angles without a `guess` or `initial` by half a turn, and start from where the cost
+alone is least. Each costs as much as the first solve, so none is taken once half of the work budget is spent. If
+controls chatter on the Fourier grid, aliasing would rank the basins wrongly, so the search goes on with short even
+arcs.
 """
 
 from collections.abc import Iterable, Iterator

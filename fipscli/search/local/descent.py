@@ -182,7 +182,11 @@ def _run(task: Task, nlp: NLP, start: Point, name: str, barrier: float | None) -
     if (nlp.lower > nlp.upper + CROSSED).any():
         return Solution(nlp, Iterate(first.z), Status.INFEASIBLE, Residuals.at(nlp, Iterate(first.z)), name)
     request = request_for(task, nlp.mesh, barrier)
-    request = replace(request, iterations=_STEPS_FOR_TIMES) if nlp.motion else request
+    # Events cannot be given up as free jumps can, and beside them a large mesh has many limits to settle.
+    is_patient = task.model.is_sharp and task.order(nlp.N) > _LARGEST_DENSE_ORDER
+    request = (
+        replace(request, iterations=_FINISHING_STEPS if is_patient else _STEPS_FOR_TIMES) if nlp.motion else request
+    )
     attempt = Attempt(first, Stop.CONVERGED, 0)
     if name != "newton" and (nlp.lower < nlp.upper).any():
         near = request if first.y is None else replace(request, barrier=_WARM_BARRIER)

@@ -201,7 +201,8 @@ class _Corrector:
 
     def _is_futile(self) -> bool:
         """Whether a large mesh has the objective, and the trajectory stays unresolved, as round an impulse."""
-        if len(self._rounds) < _IDLE_ROUNDS or not (self._is_large_and_wide() and self._is_idle(2)):
+        is_large = self._is_large(self._rounds[-1].N) and self._tolerance >= WIDE_TOLERANCE
+        if len(self._rounds) < _IDLE_ROUNDS or not (is_large and self._is_idle(2)):
             return False
         return bool(self._rounds[-1].tail > max(np.sqrt(self._tolerance), self._rounds[-2].tail / UNCLEAR_PARTS))
 
