@@ -6,12 +6,14 @@ import inspect
 import os
 import textwrap
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+from numpy.typing import ArrayLike
 
 from fipscli.clock import running
 from fipscli.outcomes import PathName, PiTestResult, Result, SweepResult
@@ -34,6 +36,12 @@ if TYPE_CHECKING:
     from fipscli.output.stored import StoredResult
 
 ProblemLike = Problem | PathName | Mapping[str, Any]
+
+
+class Columns(Protocol):
+    """A dict of columns, or a DataFrame."""
+
+    def items(self) -> Iterable[tuple[Any, Any]]: ...
 
 
 def load(path: ProblemLike) -> Problem:
@@ -196,7 +204,7 @@ def open_result(folder: PathName, problem: ProblemLike | None = None) -> Result 
     `sample` and `plot` read the problem that the report holds, and need its tables' files. If they have moved, give
     the `problem`.
     """
-    from fipscli.output.stored import read_files, read_report, recovered
+    from fipscli.output.stored import read_files, read_report
     from fipscli.sweeps.journal import FILE_NAME, read_journal
 
     path = Path(folder)
@@ -208,11 +216,15 @@ def open_result(folder: PathName, problem: ProblemLike | None = None) -> Result 
     if not (path / "report.json").is_file():
         raise InputError(f"{path} holds no result", mend="Give the folder that a solve or a sweep has written.")
     fields = read_report(files := read_files(path), str(path))
+    return Result(
+        fields["status"], fields["objective"], fields, partial(_reopened, files, fields, problem, path), files
+    )
 
-    def recover() -> Report:
-        return recovered(files, _problem_of(fields, problem), str(path))
 
-    return Result(fields["status"], fields["objective"], fields, recover, files)
+def _reopened(files: Mapping[str, bytes], fields: dict[str, Any], problem: ProblemLike | None, path: Path) -> Report:
+    from fipscli.output.stored import recovered
+
+    return recovered(files, _problem_of(fields, problem), str(path))
 
 
 def _problem_of(report: dict[str, Any], given: ProblemLike | None) -> Problem:
@@ -224,9 +236,9 @@ def _problem_of(report: dict[str, Any], given: ProblemLike | None) -> Problem:
 
 def sweep(
     problem: ProblemLike,
-    over: Mapping[str, Sequence[float] | str] | None = None,
+    over: Mapping[str, ArrayLike] | None = None,
     *,
-    cases: PathName | None = None,
+    cases: PathName | Columns | None = None,
     jobs: int | Literal["auto"] = 1,
     scheduler: str | None = None,
     resume: bool = False,
@@ -247,7 +259,8 @@ def sweep(
 ) -> SweepResult:
     """Solves a problem at many points. The arguments are the flags of `fips sweep`, and those of `solve`.
 
-    `over` maps each name to its values, or to their text. `progress` receives the points done and their total.
+    `over` maps each name to its values, or to their text. `cases` is a file, a DataFrame or a dict of columns,
+    with one point in each row. `progress` receives the points done and their total.
     `draw` chooses what sweep.png shows, such as "bill:discomfort". What varies in time is drawn for each kept point.
     """
     from fipscli.output.sweep_views import read_drawn
@@ -255,7 +268,7 @@ def sweep(
 
     problem = set_parameters(load(problem), set)
     chosen = choose_settings(problem, **settings)
-    points = read_points(problem, over or {}, Path(cases) if cases else None)
+    points = read_points(problem, over or {}, cases)
     samples = None if samples is None else read_setting("samples", samples)
     grids = [int(axis.values[:, axis.targets.index(GRID)].max()) for axis in points.axes if GRID in axis.targets]
     check_memory(problem, replace(chosen, N=grids[0]) if grids else chosen, samples)
@@ -264,8 +277,10 @@ def sweep(
     if grids and (problem.needs_arcs or (settings.get("mesh") is not None and chosen.mesh == "arcs")):
         mend = "Sweep something else, or use --max-N."
         raise InputError("N means the Fourier grid, and cannot be swept on arcs", mend=mend)
-    if (resume and overwrite) or (out is None and (resume or keep_trajectories)):
-        raise InputError("resume and overwrite exclude each other, and resume and keep_trajectories need a folder")
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other", mend="Choose one of them.")
+    if out is None and (resume or keep_trajectories):
+        raise InputError("resume and keep_trajectories need a folder", mend="Give one with out=.")
     panels, views = read_drawn(problem, points.names, draw, keep_trajectories)
     extras = Extras(plot, views, html, read_step(problem, step))
     if (html or extras.step) and not keep_trajectories:
@@ -279,7 +294,7 @@ def sweep(
 
     from fipscli.solvers.registry import find_solver
     from fipscli.sweeps.job import Job
-    from fipscli.sweeps.study import Execution, run_sweep, write_table
+    from fipscli.sweeps.study import Execution, run_sweep, table_lines, write_table
 
     stored = None if init is None else _stored(init, problem)
     names, targets = tuple(points.names), tuple(points.targets)
@@ -291,12 +306,13 @@ def sweep(
     statuses, notices = run_sweep(job, points, folder, how, with_table=scratch is None)
     later = partial(write_table, job, points, folder) if scratch else None
     warnings = list(map(asdict, notices))
-    return SweepResult(dict(statuses), folder.absolute(), scratch, warnings, lambda: job.problem, later, panels)
+    lines = partial(table_lines, job, points, folder.absolute())
+    return SweepResult(dict(statuses), folder.absolute(), scratch, warnings, lambda: job.problem, later, panels, lines)
 
 
 def branch(
     problem: ProblemLike,
-    over: Mapping[str, Sequence[float] | str],
+    over: Mapping[str, ArrayLike],
     *,
     set: Mapping[str, float | str] | None = None,
     init: PathName | Result | None = None,

@@ -5,11 +5,14 @@ from __future__ import annotations
 import math
 import shutil
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from fipscli.arrays import Array
 from fipscli.output.extras import Extras, View, read_views
@@ -44,6 +47,18 @@ class Result:
     _views: tuple[View, ...] = field(repr=False, compare=False, default=())
     _step: float | None = field(repr=False, compare=False, default=None)
     _written: Mapping[str, bytes] | None = field(repr=False, compare=False, default=None)  # by the solve, to `out`
+    _lacks_pictures: bool = field(repr=False, compare=False, default=False)  # since it was pickled without them
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Compiled functions cannot be pickled. The problem and the result's files are, and the rest is rebuilt."""
+        from fipscli.output.stored import recovered
+
+        state = {each.name: getattr(self, each.name) for each in fields(self)}
+        if self._stored is None:
+            files = {name: data for name, data in self._files.items() if not name.endswith((".png", ".html"))}
+            recover = partial(recovered, files, self._whole.trajectory.problem, "the pickled result")
+            state |= {"_recover": recover, "_stored": files, "_written": None, "_lacks_pictures": True}
+        return state
 
     @property
     def objective_error(self) -> float | None:
@@ -100,8 +115,30 @@ class Result:
         return self._table("gains.csv")
 
     def sample(self, times: Any) -> dict[str, Array]:
-        """`t`, each state, each control and each definition at `times`, which may lie in any period."""
-        return self._whole.trajectory.sample(times)
+        """`t`, each state, each control and each definition at `times`, which may lie in any period.
+
+        Times are numbers in the units of t, time spans from t = 0, or timestamps on the clock of the problem's tables.
+        """
+        from fipscli.analysis.moments import as_times
+
+        trajectory = self._whole.trajectory
+        return trajectory.sample(as_times(times, trajectory.problem, trajectory.period))
+
+    def control(self, t: float, x: ArrayLike | Mapping[str, float]) -> Array:
+        """The controls that the law of `feedback` gives at the time `t` and the states `x`, kept within their bounds.
+
+        Both are in the order of the problem. `x` may also give the states by name.
+        """
+        from fipscli.analysis.moments import as_times
+
+        if not ((feedback := self._with_feedback.feedback) and feedback.law):
+            raise InputError("this result has no feedback law", mend="Use fipscli.feedback, and look at its warnings.")
+        names, trajectory, given = feedback.law.plant.states, self._whole.trajectory, cast(Any, x)
+        if hasattr(given, "keys") and any(isinstance(key, str) for key in given.keys()):  # noqa: SIM118
+            given = [given[name] for name in names if name in given]
+        if (states := np.atleast_1d(np.asarray(given, dtype=float))).shape != (len(names),):
+            raise InputError(f"x needs one number for each state: {', '.join(names)}")
+        return feedback.law.control(as_times(t, trajectory.problem, trajectory.period).item(), states)
 
     def plot(self, *draw: str) -> Figure:
         """The picture of solution.png, as a Matplotlib figure, or else of what is named: `plot("x", "price", "v:x")`.
@@ -126,6 +163,8 @@ class Result:
         prepare_folder(Path(folder))
         if self._stored is None:
             files = result_files(self._whole, self._samples, extras)
+        elif self._lacks_pictures:
+            files = with_extras(self._stored, self._with_feedback if plot else self._whole, extras, draws_all=True)
         else:
             files = with_extras(self._stored, self._whole, extras) if extras.views or html else dict(self._stored)
         write_result(Path(folder), files, is_solved=self.status == "solved")
@@ -136,6 +175,15 @@ class Result:
     @cached_property
     def _whole(self) -> Report:
         return self._recover()
+
+    @cached_property
+    def _with_feedback(self) -> Report:
+        """The law of an opened or unpickled result is designed again, from its weights."""
+        from fipscli.pipeline import with_feedback
+
+        if self._whole.feedback or not self.report.get("gain_at_0"):
+            return self._whole
+        return replace(self._whole, feedback=with_feedback(self._whole, self.report["weights"], self._samples).feedback)
 
     @cached_property
     def _files(self) -> Mapping[str, bytes]:
@@ -164,11 +212,12 @@ class SweepResult:
     _problem: Callable[[], Problem] | None = field(repr=False, compare=False, default=None)
     _write_table: Callable[[], object] | None = field(repr=False, compare=False, default=None)
     _panels: tuple[Panel, ...] = field(repr=False, compare=False, default=())
+    _lines_from_journal: Callable[[], Iterator[str]] | None = field(repr=False, compare=False, default=None)
 
     @property
     def table(self) -> dict[str, Array]:
         """The columns of sweep.csv, with a row for each point. A number that a point lacks is NaN."""
-        return columns_from_csv(self._table_file().read_bytes())
+        return columns_from_csv("".join(self._csv_lines()).encode())
 
     def reports(self) -> Iterator[dict[str, Any]]:
         """The report of each point, with `point` added, in grid order."""
@@ -195,7 +244,10 @@ class SweepResult:
         """Copies the sweep's files to a folder that holds no sweep. `open_result` reads them, and `resume` goes on."""
         from fipscli.sweeps.journal import FILE_NAME, read_journal
 
-        target, source = Path(folder), self._table_file().parent
+        target, source = Path(folder), self._folder
+        if self._write_table and not (source / "sweep.csv").is_file():
+            self._write_table()
+        table = "".join(self._csv_lines()).encode()
         if target.resolve() == source.resolve():
             return
         if (target / FILE_NAME).exists():
@@ -204,20 +256,24 @@ class SweepResult:
         with read_journal(source):  # which keeps writers out
             if (source / "points").is_dir():
                 shutil.copytree(source / "points", target / "points", dirs_exist_ok=True)
-            paths = (source / name for name in ("sweep.png", "sweep.csv", FILE_NAME))
-            write_files(target, {path.name: path.read_bytes() for path in paths if path.is_file()})
+            paths = (source / name for name in ("sweep.png", FILE_NAME))
+            write_files(
+                target, {"sweep.csv": table} | {path.name: path.read_bytes() for path in paths if path.is_file()}
+            )
 
-    def _table_file(self) -> Path:
-        if not (path := self._folder / "sweep.csv").is_file():
-            if self._write_table is None:
-                raise InputError(f"the sweep in {self._folder} is not finished", mend="Resume it, or use reports().")
-            self._write_table()
-        return path
+    def _csv_lines(self) -> Iterator[str]:
+        if (path := self._folder / "sweep.csv").is_file():
+            with path.open(encoding="utf-8", newline="") as table:
+                yield from table
+        elif self._lines_from_journal:
+            yield from self._lines_from_journal()
+        else:
+            raise InputError(f"the sweep in {self._folder} is not finished", mend="Resume it, or use reports().")
 
     def _repr_html_(self) -> str:
         from fipscli.output.notebook import sweep_as_html
 
-        is_finished = self._write_table or (self._folder / "sweep.csv").is_file()
+        is_finished = self._lines_from_journal or (self._folder / "sweep.csv").is_file()
         return sweep_as_html(self.statuses, self.table if is_finished else {})
 
 

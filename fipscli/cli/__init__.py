@@ -16,7 +16,8 @@ from fipscli.cli import (
     solve,
     sweep,
 )
-from fipscli.cli.terminal import Commands, reserve_standard_output
+from fipscli.cli.streams import guard_streams, reserve_standard_output
+from fipscli.cli.terminal import Commands
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -35,6 +36,7 @@ def main() -> None:
 
 def run() -> None:
     """The entry point. Unlike `main`, it has the process to itself."""
+    guard_streams()
     reserve_standard_output()
     with process.owned():
         main(prog_name="fips")

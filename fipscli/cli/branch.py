@@ -46,6 +46,7 @@ def command(
     with status_line(is_shown=sys.stderr.isatty() and not quiet) as progress:
         result = branch(problem, ranges, set=values, out=folder, progress=progress, **settings)
     report, is_solved = result.report, result.status == "solved"
+    terminal.note_written(folder if is_solved else folder / "failed")
     terminal.say_warnings(() if quiet else report["warnings"])
     if not is_solved:
         terminal.say("error", f"{result.status}: {report['message']}")

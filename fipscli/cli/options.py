@@ -74,7 +74,11 @@ def read_problem(file: str) -> Problem:
     from fipscli.problem.document import SIZE_LIMIT
     from fipscli.problem.reader import read_data, read_file
 
-    return read_data(sys.stdin.buffer.read(SIZE_LIMIT + 1), "stdin", Path()) if file == "-" else read_file(Path(file))
+    if file != "-":
+        return read_file(Path(file))
+    if sys.stdin is None:
+        raise InputError("standard input is closed", mend="Pipe the problem in, or give its file in place of '-'.")
+    return read_data(sys.stdin.buffer.read(SIZE_LIMIT + 1), "stdin", Path())
 
 
 def default_folder(file: str, suffix: str = "") -> Path:

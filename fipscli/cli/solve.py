@@ -54,6 +54,7 @@ def solve_and_say(
         problem = options.read_problem(file)
     with status_line(is_shown=sys.stderr.isatty() and not (quiet or verbose)) as progress:
         result = solve(problem, set=values, out=folder, log=log, progress=progress, **settings)
+    terminal.note_written(folder if result.status == "solved" else folder / "failed")
 
     from fipscli.output import formats, verdicts
 

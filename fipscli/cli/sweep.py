@@ -1,7 +1,6 @@
 """fips sweep"""
 
 import logging
-import shutil
 import sys
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -46,8 +45,6 @@ def command(
 ) -> None:
     """Solve the problem in FILE over a range of a parameter, the period T or the grid N.
 
-    Here --draw chooses what sweep.png shows: a quantity, or one against another, as in --draw bill:discomfort.
-
     \b
     Example:
       fips sweep oscillator.yaml --over b=0.05..0.3:26 --over T=3,4
@@ -67,6 +64,7 @@ def command(
     with _progress_bar(is_shown=sys.stderr.isatty() and not (quiet or verbose)) as progress:
         log = partial(click.echo, err=True) if verbose else None
         result = sweep(problem, out=folder, progress=progress, log=log, **settings)
+    terminal.note_written(folder)
 
     from fipscli.output.failed import clear_traceback
     from fipscli.output.formats import as_json as json_line
@@ -88,14 +86,20 @@ def command(
     if changes > _CHANGES_SHOWN and not quiet:
         terminal.say("warning", f"[branch_changed] at {changes - _CHANGES_SHOWN} more points; sweep.csv marks them.")
     if as_csv:
-        with (folder / "sweep.csv").open(encoding="utf-8") as table:
-            shutil.copyfileobj(table, sys.stdout)
+        sys.stdout.writelines(result._csv_lines())
         sys.stdout.flush()
     elif not (as_json or quiet):
         counts = ", ".join(f"{count} {status.replace('_', ' ')}" for status, count in result.statuses.items())
         heading = f"{terminal.printable(problem.name)}: {terminal.styled(counts, 'red' if failures else 'green')}"
         terminal.show_lines(heading, [("results", str(folder))])
     sys.exit(terminal.exit_code(has_failed=failures > 0, is_warned=strict and bool(warnings or result.warnings)))
+
+
+_draw = next(each for each in command.params if isinstance(each, click.Option) and each.name == "draw")
+_draw.help = (
+    "A quantity for sweep.png, or one against another: bill:discomfort. Repeatable, or with commas. "
+    "With --keep-trajectories, a name that varies in time is drawn in each point's solution.png."
+)
 
 
 @contextmanager

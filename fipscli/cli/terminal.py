@@ -10,10 +10,12 @@ from typing import Any
 import click
 
 from fipscli.cli.bugs import report_bug
+from fipscli.cli.streams import discard, drop_unwritable_output
 from fipscli.problem.errors import InputError
 
 NO_SOLUTION, BAD_INPUT, WARNED, INTERRUPTED, PIPE_CLOSED = 1, 2, 3, 130, 141
 BUG = 1
+_WRITTEN = "fipscli.written"  # a key of `Context.meta`
 
 
 class Commands(click.Group):
@@ -29,13 +31,17 @@ class Commands(click.Group):
                 say("error", str(fault))
             sys.exit(BAD_INPUT)
         except BrokenPipeError:
-            _discard(sys.stdout.fileno())  # or Python complains again on exit
+            discard(sys.stdout.fileno())  # or Python complains again on exit
             sys.exit(PIPE_CLOSED)
         except (OSError, MemoryError) as error:
-            say("error", f"{str(error) or 'out of memory'}. {_after_fault(ctx)}")
+            drop_unwritable_output()
+            say("error", f"{str(error) or 'out of memory'}. {_after_fault(ctx, error)}".rstrip())
             sys.exit(BAD_INPUT)
         except KeyboardInterrupt as stop:
-            say("error", " ".join(["interrupted.", _after_fault(ctx), *getattr(stop, "__notes__", ())]))
+            say(
+                "error",
+                " ".join(filter(None, ["interrupted.", _after_fault(ctx, stop), *getattr(stop, "__notes__", ())])),
+            )
             sys.exit(INTERRUPTED)
         except (click.ClickException, click.Abort, click.exceptions.Exit):
             raise  # Click itself reports bad usage, and ends --help.
@@ -48,26 +54,21 @@ def exit_code(has_failed: bool, is_warned: bool) -> int:
     return NO_SOLUTION if has_failed else WARNED if is_warned else 0
 
 
-def reserve_standard_output() -> None:
-    """Moves `sys.stdout` to a descriptor of its own, and discards what compiled code and workers write to the old one.
-
-    LSODA prints from Fortran in SciPy 1.15 and 1.16. Such text may be buffered until exit, so this is never undone.
-    """
-    stream = sys.__stdout__
-    if stream is None or stream is not sys.stdout:  # closed, or already in a caller's hands
-        return
-    stream.flush()
-    sys.stdout = os.fdopen(os.dup(stream.fileno()), "w", encoding=stream.encoding, errors=stream.errors)
-    _discard(stream.fileno())
+def note_written(folder: Path) -> None:
+    """From here on, a fault of the running command leaves its new results in `folder`."""
+    click.get_current_context().meta[_WRITTEN] = folder
 
 
-def _discard(descriptor: int) -> None:
-    with Path(os.devnull).open("wb") as nowhere:
-        os.dup2(nowhere.fileno(), descriptor)
-
-
-def _after_fault(ctx: click.Context) -> str:
-    return "--resume completes the sweep." if ctx.invoked_subcommand == "sweep" else "Earlier results are as they were."
+def _after_fault(ctx: click.Context, fault: BaseException) -> str:
+    """What has become of the results, as far as that is known."""
+    if folder := ctx.meta.get(_WRITTEN):
+        return f"The results of this run are in {folder}."
+    if ctx.invoked_subcommand == "sweep":
+        return "--resume completes the sweep."
+    if ctx.invoked_subcommand == "branch" and hasattr(fault, "__notes__"):  # it has written the points so far
+        return ""
+    is_from_printing = type(fault) is OSError  # writing results raises an OutputError
+    return "" if is_from_printing else "Earlier results are as they were."
 
 
 def styled(text: str, colour: str) -> str:

@@ -5,11 +5,17 @@ from collections.abc import Iterator, Mapping
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from fipscli.analysis.report import Report
+from fipscli.analysis.setpoints import own_heading, setpoints
+from fipscli.arrays import Array, largest
 from fipscli.output.contents import Block, Items, Line, Paragraph, Table, cell_text, opening, sections
+from fipscli.output.formats import columns_from_csv
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # a second guard, after the escaping
 _DIGITS = 6  # in a table: what a reader takes in, and a phone has room for
+_NOISE = 1e-9  # of a column's largest value
 _STYLE = """
 body { margin: 0 auto; padding: 1.5rem 1rem 3rem; max-width: 52rem; color: #1c1c1c; background: #fff;
   font: 1rem/1.5 system-ui, sans-serif; overflow-wrap: anywhere; }
@@ -26,6 +32,8 @@ figcaption, footer { color: #595959; font-size: .875rem; } footer { margin-top: 
 .table { overflow-x: auto; } table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 th, td { padding: .25rem .7rem; border-bottom: 1px solid #e6e6e6; text-align: left; overflow-wrap: normal; }
 th { vertical-align: bottom; } .number { text-align: right; } td.number { white-space: nowrap; }
+#set-points th { position: sticky; top: 0; background: #fff; } #set-points td { white-space: nowrap; }
+@media screen { #set-points .table { max-height: 28rem; overflow-y: auto; } }
 pre { padding: .8rem; background: #f5f5f5; font-size: .8rem; white-space: pre-wrap; }
 @media (max-width: 30rem) { table { font-size: .85rem; } th, td { padding: .25rem .35rem; } }
 @media print { figure, tr { break-inside: avoid; } h2 { break-after: avoid; } }
@@ -40,19 +48,30 @@ _PICTURES = {
         "Right, the size of the finest detail that the mesh holds, which is small if it is fine enough.",
     ),
 }
-_FIRST = ("Warnings", "The cycle", "Schedule", "Phases", "Parameters", "Verdicts", "Feedback")
-_HEADINGS = {"Verdicts": "Checks", "Parameters": "Parameters and sensitivities"}
+_FIRST = ("Quantities", "The cycle", "Set-points", "Warnings", "Schedule", "Phases", "Parameters", "Feedback")
+_LAST = ("The problem", "Path multipliers in costates.csv", "Verdicts", "States")
+_HEADINGS = {
+    "Verdicts": "Numerical checks",
+    "States": "Accuracy of each state",
+    "Parameters": "Parameters and sensitivities",
+}
+_MOST_ROWS, _MOST_COLUMNS = 700, 16  # of set-points: a week of quarter hours
+_EVEN_ROWS = 24  # for a smooth cycle, which has no rows of its own
 
 
-def report_as_html(report: Report, pictures: Mapping[str, bytes]) -> str:
-    """`pictures` are by file name. Any other file among them is passed over."""
-    fields = report.fields
+def report_as_html(report: Report, files: Mapping[str, bytes]) -> str:
+    """The page shows the pictures and the set-points that are among the result's `files`."""
+    fields, (*result, method) = report.fields, opening(report)
     bodies = {heading: list(map(_block, blocks)) for heading, blocks in sections(report).items()}
     for name, (heading, caption) in _PICTURES.items():
-        if name in pictures:
-            bodies.setdefault(heading, []).append(_picture(name, pictures[name], caption))
-    bodies = {heading: bodies[heading] for heading in (*_FIRST, *bodies) if heading in bodies}
+        if name in files:
+            bodies.setdefault(heading, []).append(_picture(name, files[name], caption))
+    if fields["status"] == "solved" and report.trajectory.problem.written.controls:
+        bodies["Set-points"] = list(map(_block, _setpoints(report, files.get("setpoints.csv"))))
     bodies["The problem"] = list(_problem(fields["provenance"]))
+    bodies.setdefault("Verdicts", []).insert(0, _block(method))
+    order = (*_FIRST, *(heading for heading in bodies if heading not in _LAST), *_LAST)
+    bodies = {heading: bodies[heading] for heading in order if heading in bodies}
     name, status = escape(fields["name"]), escape(fields["status"].replace("_", " "))
     kind = "failed" if fields["status"] != "solved" else "warned" if fields["warnings"] else "solved"
     status += ", with warnings" * (kind == "warned")
@@ -62,7 +81,7 @@ def report_as_html(report: Report, pictures: Mapping[str, bytes]) -> str:
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{name}: {status}</title>\n<style>{_STYLE}</style>\n</head>\n<body>",
         f'<header>\n<h1>{name} <span class="status {kind}">{status}</span></h1>',
-        *map(_block, opening(report)),
+        *map(_block, result),
         "</header>",
     ]
     for heading, body in bodies.items():
@@ -70,6 +89,29 @@ def report_as_html(report: Report, pictures: Mapping[str, bytes]) -> str:
         parts += [f'<section id="{shown.lower().replace(" ", "-")}">\n<h2>{shown}</h2>', *body, "</section>"]
     version = escape(fields["provenance"]["versions"]["fipscli"])
     return "\n".join([*parts, f"<footer>Solved by fips {version}.</footer>\n</body>\n</html>\n"])
+
+
+def _setpoints(report: Report, stored: bytes | None) -> Iterator[Block]:
+    trajectory, problem = report.trajectory, report.trajectory.problem
+    columns = columns_from_csv(stored) if stored else setpoints(trajectory, None, trajectory.period / _EVEN_ROWS)
+    units = {each.name: each.unit for each in (*problem.written.controls, *problem.written.states)}
+    times = [own_heading(name, problem) for name in ("time", "start", "end")]
+    names = [name for name in (*times, *units) if name in columns]
+    cells = [_readable(columns[name][:_MOST_ROWS]) for name in names[:_MOST_COLUMNS]]
+    text = "Each row gives the mean of each control from its start to its end, and each state at its start."
+    if (count := columns[names[0]].size) > _MOST_ROWS or len(names) > _MOST_COLUMNS:
+        text += f" This is only a part of the {count:,} rows and {len(names)} columns."
+        text += " All are in setpoints.csv." if stored else " Solving with --step writes all to setpoints.csv."
+    yield Paragraph((text,))
+    header = [f"{name} ({units[name]})" if units.get(name) else name for name in names[:_MOST_COLUMNS]]
+    yield Table(header, list(zip(*cells, strict=True)))
+
+
+def _readable(column: Array) -> list[Any]:
+    """Timestamps lose their T, and numbers their rounding noise."""
+    if column.dtype.kind == "U":
+        return [stamp.replace("T", " ") for stamp in column.tolist()]
+    return np.where(abs(column) < _NOISE * largest(column), 0.0, column).tolist()
 
 
 def _problem(provenance: Mapping[str, Any]) -> Iterator[str]:

@@ -79,10 +79,6 @@ def result_files(
         "report.md": report_as_markdown(report),
         "report.json": as_json(report.fields, indent=2),
     }
-    if extras.html:
-        from fipscli.output.html_report import report_as_html
-
-        texts["report.html"] = report_as_html(report, pictures)
     if report.others:
         texts["optima.csv"] = _optima_csv((trajectory, *report.others), samples)
     if feedback:
@@ -104,15 +100,22 @@ def result_files(
         multipliers = {f.name: np.nan_to_num(getattr(known, f.name)).tolist() for f in fields(known)}
         texts["multipliers.json"] = as_json(multipliers)
     files = {name: text.encode(errors="replace") for name, text in texts.items()} | pictures
+    if extras.html:
+        from fipscli.output.html_report import report_as_html
+
+        files["report.html"] = report_as_html(report, files).encode(errors="replace")
     return {name: files[name] for name in RESULT_FILES if name in files}
 
 
 @np.errstate(all="ignore")
-def with_extras(stored: Mapping[str, bytes], report: Report, extras: Extras) -> dict[str, bytes]:
-    """The files of an earlier solve, with solution.png drawn for other views, or with report.html, or both."""
+def with_extras(
+    stored: Mapping[str, bytes], report: Report, extras: Extras, draws_all: bool = False
+) -> dict[str, bytes]:
+    """The files of an earlier solve, with solution.png or all pictures drawn again, or with report.html, or both."""
     files = dict(stored)
     if extras.plot and report.fields["status"] == "solved" and (extras.views or "solution.png" not in files):
-        pictures, notices = draw({"solution.png": partial(plot_solution, report, extras.views)})
+        plots = _plots(report, extras)
+        pictures, notices = draw(plots if draws_all else {"solution.png": plots["solution.png"]})
         files |= pictures
         warnings = [*report.fields["warnings"], *map(asdict, notices)]
         report = replace(report, fields=report.fields | {"warnings": warnings})
@@ -120,7 +123,8 @@ def with_extras(stored: Mapping[str, bytes], report: Report, extras: Extras) -> 
         from fipscli.output.html_report import report_as_html
 
         schedule = schedule_from_csv(files["schedule.csv"]) if "schedule.csv" in files else None
-        page = report_as_html(replace(report, schedule=schedule), files if extras.plot else {})
+        shown = {name: data for name, data in files.items() if extras.plot or not name.endswith(".png")}
+        page = report_as_html(replace(report, schedule=schedule), shown)
         files["report.html"] = page.encode(errors="replace")
     return {name: files[name] for name in RESULT_FILES if name in files}
 

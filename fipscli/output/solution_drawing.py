@@ -26,6 +26,7 @@ _BUSY, _DENSE = 30, 300  # turns of a curve that need the page's width, and that
 _RIPPLE = 0.02  # of a curve's swing: about the width of its line
 _DAY = {"s": 86400, "min": 1440, "h": 24, "hr": 24, "hour": 24, "hours": 24, "d": 1, "day": 1, "days": 1}
 _FEWEST_DAYS, _MOST_DAYS, _STRETCHES = 60, 1200, 200  # an envelope is by the day if that gives it a fair outline
+_PARTS_OF_A_DAY = (4, 8, 12, 24, 48, 96, 288)
 _MOST_NAME_LINES = 3  # of phases, above a panel
 _OVERRUN = 0.02  # of the period, on either side: room for the marks of a jump
 # In inches:
@@ -89,7 +90,8 @@ def _draw_all(picture: SolutionPicture) -> Figure:
         dates = date_ticks(picture.clock, picture.period, room / DIGIT) if picture.clock else {}
         overhang = DIGIT * max(map(len, dates.values()), default=0) / 2  # of a label at the end of the axis
         for place, panel in enumerate(shown):
-            cell = _draw(drawing.new_panel(), panel, picture, stretch)
+            is_dense = stretch and any(_turns(curve) > _DENSE for curve in panel.curves)
+            cell = _draw(drawing.new_panel(), panel, picture, stretch if is_dense else 0.0)
             if panel.is_in_time:
                 is_last = not any(below.is_in_time for below in shown[place + columns :][:1])
                 _time_axis(cell.axes, picture, dates, is_last, has_switches=not panel.is_map)
@@ -127,7 +129,10 @@ def _stretch(period: float, unit: str) -> tuple[float, str]:
     day = _DAY.get(unit)
     if day and _FEWEST_DAYS <= period / day <= _MOST_DAYS:
         return day, "day"
-    return period / _STRETCHES, f"{period / _STRETCHES:.3g} {plain(unit, 20) or 'of t'}"
+    length = period / _STRETCHES
+    if day and day <= period < _FEWEST_DAYS * day:  # every day is cut alike, so equal days look equal
+        length = min((day / parts for parts in _PARTS_OF_A_DAY), key=lambda part: abs(np.log(part / length)))
+    return length, f"{length:.3g} {plain(unit, 20) or 'of t'}"
 
 
 def _draw(axes: Any, panel: Panel, picture: SolutionPicture, stretch: float) -> Cell:

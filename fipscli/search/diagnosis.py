@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fipscli.arrays import Array
 from fipscli.nlp.solution import Solution, Status, violations
 from fipscli.problem.errors import quoted
 from fipscli.search.basins.elastic import least_easing
@@ -15,6 +16,7 @@ from fipscli.search.task import Task
 
 INTERRUPTED = "The solve was interrupted. This is the best answer so far, unchecked, and --init starts from it."
 _WORTH_NAMING = 1e-6  # a scaled violation
+_NO_BREAK = 0.1  # of the period: a limit that binds again within this is taken to go on binding
 _AT_A_BOUND = 1e-5  # a scaled distance
 _MOST_NAMED, _SHARE_NAMED = 4, 1e-3  # a list holds so many rows at most, and nothing below this share of the worst
 
@@ -105,23 +107,29 @@ def _no_schedule(task: Task) -> str:
 def _what_must_give(task: Task, solution: Solution) -> Iterator[str]:
     """A sentence for the limits on states and the constraints, and one for those on controls, where that is enough."""
     for index, easings in enumerate(filter(None, (least_easing(task, solution, side) for side in (False, True)))):
-        parts = []
-        for easing in easings[:_MOST_NAMED]:
-            first, last = (
-                (f"{time:.4g}" for time in solution.times(easing.fractions[[0, -1]]))
-                if easing.fractions.size
-                else ("", "")
-            )
-            when = f"at t = {first}" if first == last else f"from t = {first} to {last}"
-            when = (
-                " (it binds throughout)"
-                if easing.fractions.size > solution.N / 2
-                else f" (it binds {when})" * bool(first)
-            )
-            parts.append(
-                f"{easing.name} by {'' if solution.is_surely_infeasible else 'about '}{easing.amount:.3g}{when}"
-            )
+        about = "" if solution.is_surely_infeasible else "about "
+        parts = [
+            f"{each.name} by {about}{each.amount:.3g}{_when(solution, each.fractions)}"
+            for each in easings[:_MOST_NAMED]
+        ]
         yield f"{'Or else ease' if index else 'Ease'} {', and '.join(parts)}."
+
+
+def _when(solution: Solution, fractions: Array) -> str:
+    """When a limit binds, given the rising `fractions` at which it does."""
+    if not fractions.size:
+        return ""
+    # A held control binds at only one node of each step, so the nodes cannot just be counted.
+    longest_gap = np.diff(fractions, append=fractions[0] + 1).max()
+    if longest_gap < _NO_BREAK or fractions.size == solution.N:
+        return " (it binds throughout)"
+    if fractions.size > solution.N / 2:
+        return " (it binds most of the time)"
+    first, last = (f"{time:.4g}" for time in solution.times(fractions[[0, -1]]))
+    if first == last:
+        return f" (it binds at t = {first})"
+    is_unbroken = np.diff(fractions).max() < _NO_BREAK
+    return f" (it binds {f'from t = {first} to' if is_unbroken else f'at times between t = {first} and'} {last})"
 
 
 def _violated(task: Task, solution: Solution) -> list[str]:

@@ -5,7 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from datetime import date
 from difflib import get_close_matches
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -92,8 +94,12 @@ class Points:
             yield from (line[first : first + length] for first in range(0, len(line), length))
 
 
-def read_points(problem: Problem, over: Mapping[str, Any], cases: Path | None) -> Points:
-    axes = [_read_cases(problem, cases)] if cases else []
+def read_points(problem: Problem, over: Mapping[str, Any], cases: Any) -> Points:
+    """`cases` is None, the path of a table, or its columns: a mapping or a DataFrame."""
+    if isinstance(cases, (str, PathLike)):
+        axes = [_read_cases(problem, Path(cases))] if cases else []
+    else:
+        axes = [] if cases is None else [_cases_from_columns(problem, cases)]
     for name, values in over.items():
         target = _target(problem, name)
         axes.append(Axis((name,), (target,), _read_values(values, f"--over {name}", target == GRID)[:, None]))
@@ -120,8 +126,34 @@ def _check_count(count: float) -> None:
         raise InputError(f"the sweep reaches the limit of {POINT_LIMIT:,} points", mend="Take fewer values.")
 
 
+def _sweepable(problem: Problem) -> list[str]:
+    return list(dict.fromkeys((*problem.parameters, *problem.data, "T", "N", "nodes")))
+
+
+def _cases_from_columns(problem: Problem, cases: Any) -> Axis:
+    """By the rules of a file: a column holds a parameter's values, or else words that label the rows."""
+    if not hasattr(cases, "items"):
+        raise TypeError(f"cases is a path, a DataFrame or a dict of columns, not {type(cases).__name__}")
+    if hasattr(cases, "columns") and any(cases.index.names):  # a named index is a column too
+        cases = cases.reset_index()
+    given = [(str(name), np.asarray(cells, dtype=object)) for name, cells in cases.items()]
+    columns, known = dict(given), _sweepable(problem)
+    if len(columns) < len(given):
+        raise InputError("cases has two columns of the same name")
+    if len({cells.shape for _, cells in given}) != 1 or given[0][1].ndim != 1 or not given[0][1].size:
+        raise InputError("cases needs columns of equal length, with at least one row")
+    names = tuple(name for name in columns if name in known)
+    labels = {name: list(map(str, cells)) for name, cells in given if name not in known}
+    for name in labels:
+        has_words = any(isinstance(cell, (str, date)) for cell in columns[name])
+        if not (names and has_words) or get_close_matches(name, known, cutoff=_NEARLY_SPELT):
+            raise InputError(f"unknown column {quoted(name)} in cases", mend=suggest(name, known, "names"))
+    values = [[read_number(cell, f"the column {quoted(name)} of cases") for cell in columns[name]] for name in names]
+    return Axis(names, tuple(_target(problem, name) for name in names), np.array(values).T, labels)
+
+
 def _read_cases(problem: Problem, path: Path) -> Axis:
-    known = list(dict.fromkeys((*problem.parameters, *problem.data, "T", "N", "nodes")))
+    known = _sweepable(problem)
     sheet = read_cases(path, known)
     names = tuple(name for name in sheet.columns if name in known)
     labels = {name: cells for name, cells in sheet.columns.items() if name not in known}
@@ -148,7 +180,9 @@ def _read_values(given: Any, origin: str, is_grid: bool) -> Array:
         raise InputError(f"{origin} has no values", mend=_FORMS)
     value, count = Counter(values).most_common(1)[0]
     if count > 1:
-        raise InputError(f"{origin} has {value:g} twice", mend="Commas part the values; decimals take a point.")
+        raise InputError(
+            f"{origin} has {value:g} twice", mend="Separate the values with commas, and write decimals with a point."
+        )
     return np.array(values)
 
 

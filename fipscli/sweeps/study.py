@@ -54,8 +54,9 @@ class Outcome(NamedTuple):
 
 def run_sweep(job: Job, points: Points, folder: Path, how: Execution, with_table: bool) -> Outcome:
     header = _header(job, points)
-    has_finished = how.resume and (folder / "sweep.csv").is_file() and (folder / FILE_NAME).is_file()
-    if has_finished and (outcome := _read_again(job, points, folder, header)):
+    has_journal = how.resume and (folder / FILE_NAME).is_file()
+    may_be_finished = has_journal and ((folder / "sweep.csv").is_file() or not _is_writable(folder))
+    if may_be_finished and (outcome := _read_again(job, points, folder, header)):
         return outcome
     prepare_folder(folder)
     with open_journal(folder) as journal:
@@ -73,15 +74,27 @@ def write_table(job: Job, points: Points, folder: Path) -> None:
         _write_table(job, points, folder, journal)
 
 
+def table_lines(job: Job, points: Points, folder: Path) -> Iterator[str]:
+    """The lines of sweep.csv, from the journal alone."""
+    with read_journal(folder) as journal:
+        yield from _lines(job, points, journal)
+
+
+def _is_writable(folder: Path) -> bool:
+    try:
+        prepare_folder(folder)
+    except InputError:
+        return False
+    return True
+
+
 def _read_again(job: Job, points: Points, folder: Path, header: dict[str, str]) -> Outcome | None:
     """A finished sweep is only read, unless it has failed points and its folder lets them be tried again."""
     with read_journal(folder) as journal:
         statuses = _statuses(journal) if journal.header() == header else Counter()
         if statuses.total() < len(points):
             return None
-        try:
-            prepare_folder(folder)
-        except InputError:
+        if not _is_writable(folder):
             return _outcome(journal, [])
         is_solved = statuses["solved"] == len(points)
         return _outcome(journal, _write_table(job, points, folder, journal)) if is_solved else None
@@ -232,8 +245,12 @@ def _write_table(job: Job, points: Points, folder: Path, journal: Journal) -> li
     names = list(job.names)
     plots = {"sweep.png": lambda: plot_sweep(job.problem, names, grid_name, shape, journal.reports(), job.panels)}
     pictures, notices = draw(plots if job.extras.plot else {})
-    repeats = len(points) // points.shape[0]  # the cases vary slowest
-    labels = {name: (cell for cell in cells for _ in range(repeats)) for name, cells in points.axes[0].labels.items()}
-    table = (line.encode() for line in sweep_csv(job.problem, job.names, journal.reports(), labels))
+    table = (line.encode() for line in _lines(job, points, journal))
     write_files(folder, {**pictures, "sweep.csv": table}, outdated=("sweep.png",))
     return notices
+
+
+def _lines(job: Job, points: Points, journal: Journal) -> Iterator[str]:
+    repeats = len(points) // points.shape[0]  # the cases vary slowest
+    labels = {name: (cell for cell in cells for _ in range(repeats)) for name, cells in points.axes[0].labels.items()}
+    return sweep_csv(job.problem, job.names, journal.reports(), labels)

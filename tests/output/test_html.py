@@ -89,3 +89,11 @@ def test_feedback_and_warnings_without_pictures_also_from_a_stored_result(tmp_pa
     (tmp_path / "report.html").unlink()
     fipscli.open_result(tmp_path).save(tmp_path / "copy", html=True, plot=False)
     assert Page(tmp_path / "copy").text == page.text
+
+
+def test_the_result_comes_first_and_the_checks_last(tmp_path):
+    text = "period: 24\nstates: [x]\ncontrols: {u: {unit: kW}}\ndefinitions: {used: mean(u)}\ndynamics: {x: u - x}\n"
+    fipscli.solve(text + "cost: (x - 1.25)^2", out=tmp_path, html=True, plot=False)
+    page = Page(tmp_path)
+    assert page.texts["h2"][:2] == ["Quantities", "Set-points"] and page.texts["h2"][-2] == "Numerical checks"
+    assert "u (kW)" in page.texts["th"] and page.texts["td"].count("1.25") >= 48

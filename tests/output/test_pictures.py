@@ -220,3 +220,12 @@ def test_the_flag_reaches_the_file_of_a_solve_and_of_each_point(fips):
     expected = as_png(fipscli.solve("p.yaml", N=5, checks=False, draw=["x"]).plot())
     assert Path("one/solution.png").read_bytes() == (point / "solution.png").read_bytes() == expected
     assert (point / "report.html").is_file()
+
+
+def test_equal_days_of_a_week_are_drawn_alike():
+    text = (
+        "period: {value: 168, unit: h}\nstates: [x]\ndefinitions: {draw: cos(pi*t/24)^40, noise: sin(2*pi*t*25/24)}\n"
+    )
+    draw, noise = solved(text + "dynamics: {x: draw + noise - x}", N=401).plot("draw", "noise").axes
+    assert_allclose(draw.get_lines()[0].get_ydata().max(), 1, atol=1e-3)
+    assert noise.get_lines()[0].get_xdata().size == 168

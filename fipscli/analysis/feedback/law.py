@@ -46,6 +46,18 @@ class Law:
         """At some of the `ends`, shape (M, actuators, states). At a jump, what follows it."""
         return self.gains[0][(np.searchsorted(self.ends, fractions - NARROWEST)) % (self.ends.size - 1)]
 
+    def control(self, time: float, states: Array) -> Array:
+        """All the user's controls, shape (controls,), within their bounds. Any but the actuators follow the cycle."""
+        trajectory, count = self.plant.trajectory, len(self.plant.states)
+        fractions = trajectory.solution.fractions(np.array([time])) + NUDGE  # at a jump, what follows it
+        values, lower, upper = (each[:, 0] for each in trajectory.as_written(fractions))
+        step, share = divmod(np.interp(fractions[0] % 1, self.ends, np.arange(self.ends.size)), 1)
+        first, last = self.gains[:, int(step) % (self.ends.size - 1)]
+        names = list(trajectory.problem.shown)
+        moved = [names.index(name) for name in self.plant.actuators]
+        values[moved] -= (first + share * (last - first)) @ (states - values[:count])
+        return np.clip(values, lower, upper)[count : count + len(trajectory.problem.written.controls)]
+
 
 def design(plant: Plant, wanted: Array) -> Law:
     """The fractions `wanted` are among the ends of the steps, which are halved until P settles."""
