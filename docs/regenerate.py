@@ -18,6 +18,7 @@ from tests.support import GALLERY, solve_example
 DOCS = Path(__file__).parent
 PAGE_DPI, COLOURS = 110, 96  # legible on a page, and light in the repository
 SWEEPS = {"comfort": ({"w": "0.005..0.3:11:log"}, "bill:discomfort")}  # shown by a sweep, and what it draws
+BRANCHES = {"duffing": {"w": "0.8..2"}}  # shown by a branch
 
 
 def draw_gallery(names: list[str]) -> None:
@@ -25,9 +26,14 @@ def draw_gallery(names: list[str]) -> None:
         with tempfile.TemporaryDirectory() as folder:
             if name in SWEEPS:
                 fipscli.sweep(fipscli.example(name), SWEEPS[name][0], draw=SWEEPS[name][1], out=folder)
+                drawn = "sweep.png"
+            elif name in BRANCHES:
+                fipscli.branch(fipscli.example(name), BRANCHES[name], out=folder)
+                drawn = "branch.png"
             else:
                 solve_example(name, out=folder)
-            picture = Image.open(Path(folder, "sweep.png" if name in SWEEPS else "solution.png")).convert("RGB")
+                drawn = "solution.png"
+            picture = Image.open(Path(folder, drawn)).convert("RGB")
             smaller = picture.resize([side * PAGE_DPI // DPI for side in picture.size], Image.Resampling.BOX)
             few = smaller.quantize(COLOURS, Image.Quantize.MAXCOVERAGE)
             few.save(DOCS / "images" / f"{name}.png", optimize=True)

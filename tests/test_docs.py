@@ -62,7 +62,8 @@ def test_fields_warnings_and_examples_are_documented():
     report = solve_example("oscillator").report
     assert not [field for field in (*report, *report["checks"]) if f"`{field}`" not in text_of("command-line.md")]
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "fipscli").rglob("*.py"))
-    warnings = set(re.findall(r'(?:Notice|_warn)\(\s*"(\w+)"', source)) - {"no_bound"}  # that one is quadrature's
+    warnings = set(re.findall(r'(?:(?:Notice|_warn)\(|"code":)\s*"(\w+)"', source))
+    warnings -= {"no_bound"}  # that one is quadrature's
     assert warnings == set(
         re.findall(r"^\| `(\w+)`", text_of("troubleshooting.md").split("## Warnings")[1], re.MULTILINE)
     )

@@ -26,6 +26,7 @@ def test_every_example_has_a_test():
     tested |= {"walker", "boost", "on-off", "hutchinson", "irregular-sea"}
     tested |= {"pump", "house-battery"}  # in tests/schedules
     tested |= {"comfort"}  # in tests/studies
+    tested |= {"duffing"}  # in tests/branches
     tested |= {"moving-bed"}  # in tests/size
     tested |= {"biped", "tubular"}  # too slow to solve here: tests/models reads them, and the benchmarks solve them
     assert {path.stem for path in GALLERY.glob("*.yaml")} == tested

@@ -5,6 +5,12 @@
    with held controls that is the global optimum. A nonlinear one is linearised again at each answer, while that gains.
 3. Where only the cost matters, short pulses of the relaxed control's area are a quicker and finer pattern.
 4. Without `max_switches`, a free control gets a small number of switches, which is doubled while there is no answer.
+
+Without `hold`, the MILP is run a second time with each switch credited with up to half a slot, since a balance such
+as a tank's could otherwise be met on the slots only by luck. If freeing the times does worse than the MILP, the
+slots' own times are tried too. Pulses come first if the problem is nonlinear or has a kink in its states alone, and
+no control with `values` has a `hold`, a range, a minimum time or `starts()`. They ignore constraints, so the MILP
+follows if they fail, or if a relaxed cycle that moves has constraints or bounds on its states.
 """
 
 from collections.abc import Iterator
