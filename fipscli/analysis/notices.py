@@ -10,6 +10,7 @@ from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import PERIODICITY_PROBES, Array, largest
 from fipscli.fourier.interpolation import coefficients
 from fipscli.nlp.solution import Solution
+from fipscli.problem.data.time_units import barely_used_tables
 from fipscli.problem.errors import Notice, quoted
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import AGGREGATES, REWRITTEN, Formula
@@ -39,6 +40,7 @@ def notices_on(task: Task, refined: Refined, trajectory: Trajectory) -> Iterator
     if not task.model.is_time_invariant:
         yield from _forcing(task, trajectory)
     if task.problem.tables:
+        yield from barely_used_tables(task.problem, refined.solution.period)
         yield from _table_ranges(task, trajectory)
         yield from _harmonics_beyond_tables(task, refined.solution)
     if has_collapsed(task, refined.solution) and not task.problem.phases:

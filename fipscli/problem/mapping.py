@@ -10,11 +10,15 @@ import yaml
 
 from fipscli.problem.document import DEPTH_LIMIT
 from fipscli.problem.errors import InputError
+from fipscli.problem.series import as_table_entry
 
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def as_yaml(fields: Mapping[Any, Any]) -> str:
+    if isinstance(tables := fields.get("tables"), Mapping):
+        entries = {name: as_table_entry(str(name), entry, fields.get("period")) for name, entry in tables.items()}
+        fields = {**fields, "tables": entries}
     return yaml.dump(_plain(fields, 0), Dumper=_DUMPER, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
 

@@ -85,11 +85,20 @@ def parse_comparisons(node: Node, scope: Scope) -> list[Expr]:
         mend = "Start each constraint's line with '- '. To continue one, end the line before with its operator."
         raise InputError("this line runs on from the constraint above it", Place(node.place.source, line), mend)
     first, comparisons = parser.chain()
+    comparisons = comparisons or _in_brackets(first)
     parser.refuse_alternatives(comparisons)
     parser.finish(first)
     if not comparisons or any(comparison.op == "!=" for comparison in comparisons):
         raise InputError("a constraint needs <=, >= or ==", node.place, "For example: x + u <= 1.")
     return comparisons
+
+
+def _in_brackets(condition: Expr) -> list[Expr]:
+    """The comparisons of `(u <= 5)` or `(0 <= u <= 5)`, or none if it is anything else."""
+    if condition.op == "product" and "/" not in condition.name:
+        parts = list(map(_in_brackets, condition.args))
+        return [comparison for part in parts for comparison in part] if all(parts) else []
+    return [condition] if condition.op in COMPARISONS else []
 
 
 def _negation(condition: Expr) -> Expr:

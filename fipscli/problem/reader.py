@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fipscli.problem.data.entry import read_tables
+from fipscli.problem.data.time_units import disagreeing_units
 from fipscli.problem.declarations import VARIABLES, Declarations
 from fipscli.problem.document import SIZE_LIMIT, Node, parse_document, read_fields, too_large
 from fipscli.problem.errors import Faults, InputError, Place, Source, quoted
@@ -88,7 +89,8 @@ class _Reader:
         if self._has_equations or written.algebraics:
             section = self._fields.get("equations") or self._fields.get("algebraics")
             check_count(written, section.place if section else Place(self._source))
-        problem = with_maps(replace(problem, notices=(*problem.notices, *shadowed_period(problem))))
+        notices = (*problem.notices, *shadowed_period(problem), *disagreeing_units(problem))
+        problem = with_maps(replace(problem, notices=notices))
         if (rewritten := with_rates(with_holds(problem))) is not problem:
             check_circles(rewritten.names.formulas, self._faults)  # a rate may be given by its own past
             self._faults.raise_any()

@@ -7,15 +7,20 @@ from fipscli.problem.table import Table
 _KINDS = ("daily", "yearless", "dated")  # from the least that a clock can tell to the most
 
 
-def tables_of_time(problem: Problem) -> dict[str, Expr]:
-    """Each table's call at t itself, or else its only call at a function of t, in the order of the file."""
+def calls_of_time(problem: Problem) -> dict[str, set[Expr]]:
+    """Each table's calls at t or at a function of t, in the order of the file."""
     calls: dict[str, set[Expr]] = {name: set() for name in problem.tables if not is_helper(name)}
     for formula in problem.all_formulas() if calls else ():
         for part in formula.expr.walk():
             is_value = part.op == "table" and part.name in calls and not part.value  # and not a derivative
             if is_value and problem.names.traits(part) & VARYING == TIME:
                 calls[part.name].add(part)
-    chosen = {name: list(filter(is_at_t, found)) or list(found) for name, found in calls.items()}
+    return calls
+
+
+def tables_of_time(problem: Problem) -> dict[str, Expr]:
+    """Each table's call at t itself, or else its only call at a function of t."""
+    chosen = {name: list(filter(is_at_t, found)) or list(found) for name, found in calls_of_time(problem).items()}
     return {name: found[0] for name, found in chosen.items() if len(found) == 1}
 
 

@@ -9,11 +9,13 @@ import numpy as np
 from fipscli.arrays import Array
 from fipscli.problem.data.clock import Clock
 from fipscli.problem.data.files import Files
+from fipscli.problem.data.holes import EVEN, LONG, find_holes
 from fipscli.problem.data.maps import read_map
 from fipscli.problem.data.numbers import find_sentinel, is_gap
 from fipscli.problem.data.origins import Origin, find_origins, origin_in_words, read_start
 from fipscli.problem.data.sheet import Sheet
 from fipscli.problem.data.stamps import looks_like_timestamp
+from fipscli.problem.data.time_cells import with_dates_filled_down
 from fipscli.problem.data.timeline import Timeline
 from fipscli.problem.data.times import read_times
 from fipscli.problem.document import Node, read_fields
@@ -27,8 +29,6 @@ TABLE_KEYS = (
 SECONDS_IN = {"s": 1, "min": 60, "h": 3600, "day": 86400}
 _EPW_TIME = ("1", "2", "3", "4", "5")
 _SLACK = 1e-6  # relative, in a table's span and in its repeated first value
-_EVEN, _MOSTLY, _FEWEST_EVEN_ROWS = 1e-3, 0.8, 8  # so many steps so near the usual one make a table evenly spaced
-_GAP = 1.5  # usual steps: a longer one is nearer to two, so a row is missing
 
 Constant = Callable[[Node], float]
 
@@ -120,13 +120,22 @@ def _read_series(name: str, node: Node, fields: dict[str, Node], files: Files, c
         rows = np.arange(x.size)[:: -1 if (np.diff(x) < 0).all() else 1]
         x = x[rows]
     if (falls := np.diff(x) <= 0).any():
-        mend = "Sort the rows and remove repeats."
-        if path and len(names) == 1:
-            mend += " If the time runs over several columns, list them all in x."
-        raise InputError(f"x repeats or falls in the table {quoted(name)}", sheet.place(rows[falls.argmax() + 1]), mend)
+        row = int(falls.argmax())
+        mend = _mend_of_a_fall(sheet, names, line, row) if path else "Sort the rows and remove repeats."
+        raise InputError(f"x repeats or falls in the table {quoted(name)}", sheet.place(rows[row + 1]), mend)
     has_value = ~np.isnan(y[rows])
     lengths = None if line is None or line.lengths is None else line.lengths[has_value]
     return _Series(name, node, fields, sheet, rows[has_value], x[has_value], y[rows][has_value], line, lengths, gaps)
+
+
+def _mend_of_a_fall(sheet: Sheet, names: list[str], line: Timeline | None, row: int) -> str:
+    """The time does not rise after the `row`th in order."""
+    if line and line.wall[row] != line.wall[row + 1] and line.zones is not None and np.ptp(line.zones[row : row + 2]):
+        return "The clocks change here. Remove the hour that they skip, or name a fixed zone, such as UTC+1."
+    if line and len(names) > 1 and sheet.columns[names[-1]][line.rows[row]] in ("25", "25:00"):
+        return "A day has a 25th hour only on the Sunday in autumn when the clocks go back."
+    several = " If the time runs over several columns, list them all in x." * (len(names) == 1)
+    return "Sort the rows and remove repeats." + several
 
 
 def _texts(fields: dict[str, Node], key: str) -> list[str]:
@@ -136,7 +145,7 @@ def _texts(fields: dict[str, Node], key: str) -> list[str]:
 def _from_file(files: Files, fields: dict[str, Node], missing: list[str]) -> tuple[Sheet, list[str], Array]:
     names, y = _texts(fields, "x") or list(_EPW_TIME), fields["y"].as_text("with a file, y names a column, and")
     sheet = files.series(fields["file"], next(iter(_texts(fields, "sheet")), None), names, y)
-    return sheet, names, sheet.numbers(y, missing)
+    return with_dates_filled_down(sheet, names), names, sheet.numbers(y, missing)
 
 
 def _inline(fields: dict[str, Node], missing: list[str], constant: Constant) -> tuple[Sheet, list[str], Array]:
@@ -167,10 +176,10 @@ def _as_table(series: _Series, origin: Origin, constant: Constant) -> tuple[Tabl
     if len(x) < 2:
         raise InputError(f"the table {quoted(series.name)} needs at least two rows in its period", series.node.place)
     steps = np.diff(x if period is None else np.append(x, x[0] + period))
-    if interpolation == "fourier" and (period is None or np.ptp(steps) > _EVEN * np.median(steps)):
+    if interpolation == "fourier" and (period is None or np.ptp(steps) > EVEN * np.median(steps)):
         message = "fourier interpolation needs a period, and rows evenly spaced over it with no gap"
         raise InputError(message, fields["interpolation"].place, "Use cubic interpolation for uneven rows.")
-    notices = [*_gaps(series, steps, lengths), *_sentinels(series)]
+    notices = [*_gaps(series, steps, lengths, period is not None), *_sentinels(series)]
     if lengths is not None and interpolation == "step":
         x, y = np.append(x, x[-1] + lengths[-1]), np.append(y, y[-1])  # the last interval has an end too
     y_unit, x_unit = (" ".join(fields[key].text.split()) if key in fields else "" for key in ("unit", "time_unit"))
@@ -192,7 +201,7 @@ def _one_period(series: _Series, period: float, may_cut: bool, is_step: bool) ->
         is_kept = (x >= 0) & (x < period * (1 - _SLACK))
     elif excess > _SLACK:
         message = f"the table spans {x[-1] - x[0]:g}, more than its period of {period:g}"
-        raise InputError(message, series.place(-1), "Give a 'start', to take one period from there.")
+        raise InputError(message, series.place(-1), "Give the table a 'start', and one period is taken from there.")
     elif not repeats:
         message = f"the last row is one period after the first, but holds {y[-1]:g} and not {y[0]:g}"
         raise InputError(message, series.place(-1), "Remove one of the two, or make them equal.")
@@ -201,23 +210,26 @@ def _one_period(series: _Series, period: float, may_cut: bool, is_step: bool) ->
     return replace(series, rows=series.rows[is_kept], x=x[is_kept], y=y[is_kept], gaps=gaps)
 
 
-def _gaps(series: _Series, steps: Array, lengths: Array | None) -> Iterator[Notice]:
-    name, usual, row = quoted(series.name), float(np.median(steps)), int(steps.argmax())
-    is_even = np.abs(steps - usual) < _EVEN * usual
+def _gaps(series: _Series, steps: Array, lengths: Array | None, wraps: bool) -> Iterator[Notice]:
+    name, usual = quoted(series.name), float(np.median(steps))
+    is_even = np.abs(steps - usual) < EVEN * usual
     # An empty row for the hour that the clocks skip leaves no hole.
     lines = np.array(series.sheet.lines)[series.rows]
     gaps = [line for line in series.gaps if not (series.line and is_even.all() and lines.min() < line < lines.max())]
-    if lengths is not None:
-        row = int((steps - lengths[:-1]).argmax())
+    if lengths is None:
+        holes = find_holes(steps, series.line is not None and series.line.kind != "daily", wraps)
+        row = int((steps * holes).argmax())
+    else:
+        holes = steps > LONG * lengths[:-1]
+        row = int(((steps - lengths[:-1]) * holes).argmax())
         usual = float(lengths[row])
-    has_usual_step = lengths is not None or (len(series.x) >= _FEWEST_EVEN_ROWS and is_even.mean() >= _MOSTLY)
     if gaps:
         more = f", nor in {len(gaps) - 1:,} more" * (len(gaps) > 1)
         message = f"{Place(series.sheet.source, gaps[0])}: the table {name} has no value in this row{more}."
-        yield Notice("table_gap", message + " It is interpolated across.")
-    elif has_usual_step and steps[row] > _GAP * usual:
+        yield Notice("table_gap", message + " The gap is filled by interpolation.")
+    elif holes.any():
         message = f"{series.place(row)}: the table {name} has a gap of {steps[row]:g} after x = {series.x[row]:g}, "
-        yield Notice("table_gap", message + f"where its rows are {usual:g} apart. It is interpolated across.")
+        yield Notice("table_gap", message + f"where its rows are {usual:g} apart. The gap is filled by interpolation.")
 
 
 def _sentinels(series: _Series) -> Iterator[Notice]:
@@ -227,7 +239,7 @@ def _sentinels(series: _Series) -> Iterator[Notice]:
             rows = np.flatnonzero(series.y == value)
             more = f" and in {rows.size - 1:,} more" * (rows.size > 1)
             message = f"{series.place(rows[0])}: the table {quoted(series.name)} holds {value:g} in this row{more}. "
-            mend = f"If that means no data, add missing: {value:g}; if not, missing: none."
+            mend = f"If that means no data, add missing: {value:g}. If it is a real value, add missing: none."
             yield Notice("table_outlier", message + mend)
 
 
@@ -241,4 +253,4 @@ def _where_from(series: _Series) -> str:
         ", ".join(quoted(sheet.headings[n]) if sheet.headings.get(n) else f"column {n}" for n in names)
         for names in (x, [y])
     )
-    return f"{y_text} over {x_text} in {sheet.source.name}, lines {lines[0]} to {lines[1]}"
+    return f"{y_text} over {x_text} in {sheet.source.name}, {sheet.lines_are} {lines[0]} to {lines[1]}"

@@ -5,6 +5,7 @@ from copy import copy
 from itertools import tee
 from pathlib import Path
 
+from fipscli.problem.data.json_columns import JsonColumns, read_json
 from fipscli.problem.data.rows import Row, Rows, open_rows
 from fipscli.problem.data.sheet import Sheet, read_series
 from fipscli.problem.data.timeline import Timeline
@@ -20,6 +21,7 @@ class Files:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._rows: dict[tuple[Path, str | None], Rows] = {}
+        self._json: dict[Path, JsonColumns | None] = {}
         self._times: dict[tuple[object, ...], Timeline | None] = {}
 
     def path(self, file: Node) -> Path:
@@ -34,7 +36,10 @@ class Files:
         return self._rows[key]
 
     def series(self, file: Node, sheet: str | None, x: Sequence[str], y: str) -> Sheet:
-        return read_series(self.rows(file, sheet), x, y)
+        rows, path = self.rows(file, sheet), self.path(file)
+        if path not in self._json:
+            self._json[path] = read_json(rows.source)
+        return columns.sheet(x, y) if (columns := self._json[path]) else read_series(rows, x, y)
 
     def times(self, sheet: Sheet, names: Sequence[str], unit: str | None) -> Timeline | None:
         """Columns share their times if they have values in the same rows."""

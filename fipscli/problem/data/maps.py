@@ -64,7 +64,9 @@ def _from_file(what: str, fields: dict[str, Node], files: Files) -> tuple[Array,
     (x, row), (y, column) = (np.unique(values, return_inverse=True) for values in columns[:2])
     order = _grid_order(what, sheet, x, y, row * y.size + column)
     z, first, second = (quoted(sheet.headings.get(name) or name) for name in (names[2], *names[:2]))
-    source = f"{z} over {first} and {second} in {sheet.source.name}, lines {sheet.lines[0]} to {sheet.lines[-1]}"
+    source = (
+        f"{z} over {first} and {second} in {sheet.source.name}, {sheet.lines_are} {sheet.lines[0]} to {sheet.lines[-1]}"
+    )
     return x, y, columns[2, order].reshape(x.size, y.size), source
 
 

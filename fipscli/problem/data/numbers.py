@@ -10,6 +10,7 @@ from fipscli.problem.errors import InputError, Place, quoted
 
 _GAPS = frozenset(("", "nan", "na", "n/a", "#n/a", "#nv", "n/e", "null", "none", "-", "--", "---", "mm"))
 _GROUPED = r"[-+]?[1-9]\d{0,2}(?:%s\d{3})+"
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _LIKE_A_NUMBER = re.compile(r"[-+−]?[.,]?\d[\d.,'’ ]*(?:[eE][-+]?\d+)?")
 _PLAIN = str.maketrans({"−": "-", "$": "", "€": "", "£": ""})
@@ -74,19 +75,35 @@ def _mend(cell: str, mark: str, is_whole_column: bool, may_be_missing: bool) -> 
 def decimal_mark(
     own: Sequence[str], others: Iterable[Sequence[str]], delimiter: str, place: Callable[[int], Place]
 ) -> str:
-    """The mark that this column, or failing that another, shows to be the decimal one."""
-    for cells in (own, *others):
-        for cell in dict.fromkeys(cells):
-            last = re.fullmatch(r"[-+−$€£]*[\d.,' ]*([.,])\d*(?:[eE][-+]?\d+)?[ €]*", cell)
-            if last and cell.count(last[1]) == 1 and not re.fullmatch(_GROUPED % re.escape(last[1]), cell):
-                return last[1]
-    # Only cells like 1,234 are left. Semicolons exist because of decimal commas.
-    doubtful = "." if delimiter == ";" else ","
-    for row, cell in enumerate(own):
-        if cell.count(doubtful) == 1 and re.fullmatch(_GROUPED % re.escape(doubtful), cell):
-            message = f"{cell} is ambiguous: {doubtful!r} may mark decimals or thousands"
-            raise InputError(message, place(row), "Save without thousands separators, or add a decimal.")
-    return "," if delimiter == ";" else "."
+    """The mark that this column shows to be the decimal one. If it has only cells like 1,234, the `others` decide."""
+    distinct = dict.fromkeys(own)
+    if shown := next(filter(None, map(_mark_shown, distinct)), ""):
+        return shown
+    usual = "," if delimiter == ";" else "."  # semicolons exist because of decimal commas
+    doubtful = [cell for cell in distinct if _EITHER.fullmatch(cell.translate(_PLAIN).strip())]
+    if not doubtful:
+        return usual
+    marks = {_mark_shown(cell) for cells in others for cell in cells if "." in cell or "," in cell} - {""}
+    if len(marks) == 1:
+        return marks.pop()
+    # Beside 950, 1,020 may well be a thousand and twenty.
+    has_hundreds = delimiter not in ("", ",") and any(re.fullmatch(r"-?[1-9]\d\d", cell) for cell in distinct)
+    for cell in doubtful:
+        if usual not in cell or has_hundreds or (marks and delimiter != ","):
+            message = f"{cell} is ambiguous: {',' if ',' in cell else '.'!r} may mark decimals or thousands"
+            raise InputError(message, place(own.index(cell)), "Save without thousands separators, or add a decimal.")
+    return usual
+
+
+def _mark_shown(cell: str) -> str:
+    """The decimal mark that 12,5 or 1.234.567 shows. 1,234 shows none."""
+    cell = cell.translate(_PLAIN).strip()
+    last = re.fullmatch(r"[-+]?[\d.,'’ ]*([.,])\d*(?:[eE][-+]?\d+)?", cell)
+    if not last or _EITHER.fullmatch(cell) or len(cell) == 1:
+        return ""
+    if cell.count(last[1]) == 1:
+        return last[1]
+    return ".,".replace(last[1], "") if re.fullmatch(_GROUPED % re.escape(last[1]), cell) else ""
 
 
 def find_sentinel(values: Array) -> float | None:

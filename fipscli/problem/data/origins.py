@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
-from fipscli.problem.data.stamps import DAY, may_be_month_first, read_date, read_stamp
+from fipscli.problem.data.stamps import DAY, may_be_month_first, read_date, read_stamp, with_year_first
 from fipscli.problem.data.timeline import Timeline, date_at, seconds_at
 from fipscli.problem.errors import InputError, Notice, Place, quoted
 
@@ -41,7 +41,7 @@ class _Span:
 
 def read_start(text: str, line: Timeline, place: Place) -> float:
     """The seconds of a timestamp on a table's timeline. A time of day is on the day of its earliest row."""
-    stamp = read_stamp(text)
+    stamp = read_stamp(with_year_first(text) if line.year_first else text)
     date = stamp and (read_date(stamp.day, line.day_first) or read_date(stamp.day, not line.day_first))
     if not (stamp and date):
         raise InputError(f"{quoted(text)} is not a date or time", place, "Write it as 2025-01-31 13:00, or as 13:00.")

@@ -39,7 +39,7 @@ def open_rows(path: Path, sheet: str | None = None, asked_at: Place | None = Non
         return _open_workbook(data, path, sheet, asked_at)
     if sheet is not None:
         raise InputError(f"{path} is not an .xlsx workbook, and has no sheets", asked_at, "Remove 'sheet'.")
-    _check_rows(max(data.count(b"\n"), data.count(b"\r")), path, asked_at)
+    check_rows(max(data.count(b"\n"), data.count(b"\r")), path, asked_at)
     source = decode(data, str(path))
     return Rows(source, {delimiter: partial(_text_rows, source, delimiter) for delimiter in _DELIMITERS})
 
@@ -49,7 +49,7 @@ def _check_size(size: int, path: Path, place: Place | None, when: str = "") -> N
         raise InputError(f"{path} is over the size limit of {_BYTE_LIMIT >> 20} MB{when}", place)
 
 
-def _check_rows(count: int, path: Path, place: Place | None) -> None:
+def check_rows(count: int, path: Path | str, place: Place | None) -> None:
     if count > ROW_LIMIT:
         raise InputError(f"{path} reaches the limit of {ROW_LIMIT:,} rows", place, "Thin the data out.")
 
@@ -98,23 +98,29 @@ def _open_workbook(data: bytes, path: Path, name: str | None, asked_at: Place | 
     import openpyxl
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings(action="ignore"):
             _check_size(sum(member.file_size for member in archive.infolist()), path, asked_at, " once unpacked")
-        with warnings.catch_warnings(action="ignore"):
-            sheets: list[Any] = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
-        titles = [sheet.title for sheet in sheets]
-        fitting = [index for index, title in enumerate(titles) if name is None or fold(title) == fold(name)]
-        if not fitting and name and name in map(str, range(1, len(titles) + 1)):
-            fitting = [int(name) - 1]
-        if not fitting:
-            mend = suggest(name or "", titles, "sheets")
-            raise InputError(f"{path} has no sheet {quoted(name or '')}", asked_at, mend)
+            # Loading a workbook may parse all of its rows, so they are counted first, in the bare text.
+            contents = openpyxl.reader.excel.ExcelReader(io.BytesIO(data), read_only=True)
+            contents.read_manifest()
+            contents.read_workbook()
+            parts = {s.name: part.target for s, part in contents.parser.find_sheets() if "chartsheet" not in part.Type}
+            title = _chosen_sheet(list(parts), name, path, asked_at)
+            check_rows(sum(map(archive.read(parts[title]).count, (b"<row ", b"<row>", b":row "))), path, asked_at)
+            sheet = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)[title]
     except InputError:
         raise
     except Exception as error:  # the library passes on whatever its parsers raise
         raise _unreadable(path, asked_at, error) from None
-    sheet = sheets[fitting[0]]
     return Rows(Source(f"{path}[{sheet.title}]"), {"": partial(_workbook_rows, sheet, path, asked_at)})
+
+
+def _chosen_sheet(titles: list[str], name: str | None, path: Path, asked_at: Place | None) -> str:
+    fitting = [title for title in titles if name is None or fold(title) == fold(name)]
+    fitting += [title for number, title in enumerate(titles, 1) if str(number) == name]
+    if not fitting:
+        raise InputError(f"{path} has no sheet {quoted(name or '')}", asked_at, suggest(name or "", titles, "sheets"))
+    return fitting[0]
 
 
 def _workbook_rows(sheet: Any, path: Path, asked_at: Place | None) -> Iterator[Row]:
@@ -122,7 +128,7 @@ def _workbook_rows(sheet: Any, path: Path, asked_at: Place | None) -> Iterator[R
     cells = 0
     try:
         for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            _check_rows(number, path, asked_at)
+            check_rows(number, path, asked_at)
             _check_size(cells := cells + len(values), path, asked_at, " once unpacked")
             if any(row := list(map(_as_text, values))):
                 yield number, row

@@ -32,6 +32,8 @@ class Sheet:
     header_line: int = 0
     headings: dict[str, str] = field(default_factory=dict)  # as the file has them
     above: list[list[str]] = field(default_factory=list)  # the rows before the first of data
+    all_rows: Callable[[], Iterator[Row]] | None = None  # of a text file, with the columns that were not asked for
+    lines_are: str = "lines"
 
     def place(self, row: int) -> Place:
         return Place(self.source, self.lines[row])
@@ -40,9 +42,14 @@ class Sheet:
         self, name: str, missing: Collection[str] = (), otherwise: Callable[[str], float] | None = None
     ) -> Array:
         """A column as numbers, with NaN for a gap. `otherwise` reads a cell that is not a plain number."""
-        mark = decimal_mark(self.columns[name], self.columns.values(), self.delimiter, self.place)
+        mark = decimal_mark(self.columns[name], self._beside(), self.delimiter, self.place)
         what = f"the column {quoted(self.headings.get(name) or name)}"
         return read_numbers(self.columns[name], mark, what, self.place, missing, otherwise)
+
+    def _beside(self) -> Iterator[Sequence[str]]:
+        """The cells that may show the decimal mark. A workbook's numbers have none of their own."""
+        lines = set(self.lines)
+        yield from (row for line, row in self.all_rows() if line in lines) if self.all_rows else self.columns.values()
 
     def holds_words(self, name: str) -> bool:
         return not any(map(is_number, self.columns[name]))
@@ -54,9 +61,9 @@ class Sheet:
 
 
 def read_series(file: Rows, x: Sequence[str], y: str) -> Sheet:
-    """The columns `x` and `y`. A row is data if its first x is, and the table ends where only text follows."""
+    """The columns `x` and `y`. A row is data if its time is, and the table ends where only text follows."""
     found, header, positions, rows = _open(file, list(dict.fromkeys((*x, y))), True)
-    return _filled(found, header, positions, _body(found, rows, positions[x[0]], positions[y]))
+    return _filled(found, header, positions, _body(found, rows, [positions[name] for name in x], positions[y]))
 
 
 def read_cases(path: Path, known: Sequence[str]) -> Sheet:
@@ -83,7 +90,8 @@ def _open(file: Rows, known: Sequence[str], all_needed: bool) -> tuple[Sheet, He
     positions = positions_of(header, known, all_needed, Place(file.source, header.line))
     headings = {name: header.cells[position] for name, position in positions.items() if header.cells}
     found = Sheet(file.source, header.delimiter, {name: [] for name in positions}, [], header.line, headings)
-    rows = file.readings[header.delimiter]()
+    read = file.readings[header.delimiter]
+    found, rows = replace(found, all_rows=read if header.delimiter else None), read()
     for line, row in rows:
         if line > header.line:
             return found, header, positions, chain([(line, row)], rows)
@@ -106,13 +114,14 @@ def _filled(sheet: Sheet, header: Header, positions: dict[str, int], rows: Itera
     return sheet
 
 
-def _body(sheet: Sheet, rows: Iterable[Row], x: int, y: int) -> Iterator[Row]:
+def _body(sheet: Sheet, rows: Iterable[Row], x: list[int], y: int) -> Iterator[Row]:
     """Text between rows of data is passed on, to be refused, unless it heads a second table or repeats the header."""
     above, last_line, last_width = set(map(tuple, sheet.above)), 0, 0
     texts: list[Row] = []
     for line, row in rows:
-        time, value = _cell(row, x), _cell(row, y)
-        if _COMMENT.match(row[0]) and not (x and y and _NUMBERED.match(row[0]) and is_data(time)):
+        time, value = _cell(row, x[0]), _cell(row, y)
+        time = time or next((cell for position in x if is_data(cell := _cell(row, position))), "")
+        if _COMMENT.match(row[0]) and not (x[0] and y and _NUMBERED.match(row[0]) and is_data(time)):
             continue
         if is_data(time) or (is_gap(time) and is_number(value) and not any(map(_TOTAL.fullmatch, row)) and not texts):
             if texts and last_line:

@@ -4,13 +4,14 @@ import re
 import warnings
 from datetime import date, datetime
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 HOUR, DAY = 3600, 86400
 NO_YEAR, NO_DATE = 0, (0, 0, 0)
 _ZONES = {"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2}
 _ZONES |= {"EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "EDT": -4, "EST": -5, "CDT": -5}
 _ZONES |= {"CST": -6, "MDT": -6, "MST": -7, "PDT": -7, "PST": -8}
+_SUMMER_ZONES = ("WEST", "BST", "CEST", "MESZ", "EEST", "AEDT", "NZDT", "EDT", "CDT", "MDT", "PDT")
 _ZONE = rf"\(?({'|'.join(_ZONES)})?(?![A-Z])\s*(?:([-+])(\d\d?):?(\d\d)?(?![\d./:-]))?\)?"
 _CLOCK = re.compile(
     r"(?:^|(?<=[\sT,_]))(\d{1,2})(?::(\d\d)(?::(\d\d(?:[.,]\d+)?))?|(?=\s*[ap]\.?m\b))\s*(?:([ap])\.?m\b\.?|h\b|Uhr)?"
@@ -19,6 +20,9 @@ _CLOCK = re.compile(
 )
 _BEFORE_THE_CLOCK = re.compile("(?<=[0-9])T$")
 _COMPACT = re.compile(r"(\d{8})[T:_ ]?(\d\d)(\d\d)?(\d\d(?:\.\d+)?)?(?![\d:])(.*)")
+_NO_COLON = re.compile(r"(\d+[-/.]\d+[-/.]\d+)[T ]+(\d\d)(\d\d)?((?:Z|[-+]\d\d(?::?\d\d)?| [A-Z]{3,4})?)")
+_DURATION = re.compile(r"/P[\dDTHMS]+$")
+_SHORT_DATE = re.compile(r"(?<![\d/.-])(\d\d)([-/.])(\d\d?)\2(\d\d?)(?![\d/-])")
 _INTERVAL = re.compile(r"\s+(?:[-–—]|to|bis)\s+|\s*[–—]\s*|/(?=\d{4}-\d\d-\d\dT)|(?<=[apAP][mM])-")
 _WEEKDAYS = (
     *("monday mon mo montag lun", "tuesday tue tues tu dienstag di", "wednesday wed we mittwoch mi mer"),
@@ -31,7 +35,7 @@ _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)(?:\2 ?(\d{4}|\d\d)?)?")
 _LIKE_A_STAMP = re.compile(
     r"(?:[^\W\d_]{2,10}[.,]{0,2}\s+){0,2}(?:\d\d?:\d\d|\d+(?:[-/]|\. ?\d+\. ?)\d|\d{8}[T:_]\d|\d\d?\s*[ap]\.?m\b)"
     r"|(?:\w+,? )?(?:\d\d?\w{0,2}[-. ]+)?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d"
-    r"|\d+-[a-z]{3}",
+    r"|\d+-[a-z]{3}|\d\d?h?\s*[-–—]\s*\d\d?h?$",
     re.IGNORECASE,
 )
 _TWO_DIGIT_YEARS_FROM = 1970
@@ -44,13 +48,21 @@ class Stamp(NamedTuple):
     is_named_zone: bool = False
 
 
+class Zone(NamedTuple):
+    """What a heading says of the zone. The rows may show a change to summer time, or ignore one by running on."""
+
+    winter: float  # seconds ahead of UTC
+    summer: Literal["never", "if shown", "unless ignored", "always"] = "never"  # when it keeps summer time
+    stated: float | None = None  # the offset, if only one is named
+
+
 def looks_like_timestamp(cell: str) -> bool:
     return bool(_LIKE_A_STAMP.match(cell))
 
 
 def split_interval(cell: str) -> tuple[str, str]:
     """The start, and the end if there is one. For `07:00-17:00`, which may be an offset, the column decides."""
-    start, *ends = _INTERVAL.split(cell, 1)
+    start, *ends = _INTERVAL.split(_DURATION.sub("", cell), 1)
     return start, "".join(ends)
 
 
@@ -58,6 +70,8 @@ def split_interval(cell: str) -> tuple[str, str]:
 def read_stamp(text: str) -> Stamp | None:
     if compact := _COMPACT.fullmatch(text):
         text = f"{compact[1]} {compact[2]}:{compact[3] or '00'}:{compact[4] or '00'}{compact[5]}"
+    elif ":" not in text[:-3] and (short := _NO_COLON.fullmatch(text)) and (short[3] or "T" in text[:11]):
+        text = f"{short[1]} {short[2]}:{short[3] or '00'}{short[4]}"
     clock = _CLOCK.search(text)
     if clock is None:
         return Stamp(text, 0.0, None) if text else None
@@ -71,10 +85,20 @@ def read_stamp(text: str) -> Stamp | None:
     return Stamp(day, seconds, _offset(*clock.group(5, 6, 7, 8)), bool(clock[5] and not clock[6]))
 
 
-def zones_in(heading: str) -> list[float]:
-    """The offsets that a heading names: one for `time(UTC)`, and two for `MTU (CET/CEST)`."""
-    found = re.finditer(rf"(?<![A-Za-z])(?=[A-Z]{{3}}|utc){_ZONE.replace('(Z|', '(utc|')}", heading)
-    return [offset for zone in found if zone[1] and (offset := _offset(*zone.groups())) is not None]
+def zone_in(heading: str) -> Zone | None:
+    """The zone of a heading such as `time(UTC)`, `HourUTC` or `MTU (CET/CEST)`."""
+    start = r"(?:(?<![A-Z])(?=[A-Z]{3})|(?<![A-Za-z])(?=utc))"
+    found = [zone for zone in re.finditer(start + _ZONE.replace("(Z|", "(utc|"), heading) if zone[1]]
+    offsets = sorted({_offset(*zone.groups()) or 0.0 for zone in found})
+    if len(offsets) != 1:
+        return Zone(offsets[0], "always") if len(offsets) == 2 and offsets[1] - offsets[0] == HOUR else None
+    name, offset = found[0][1].upper(), offsets[0]
+    if any(zone[2] for zone in found) or name in ("UTC", "GMT", "JST"):
+        return Zone(offset, "never", offset)
+    if name in _SUMMER_ZONES:
+        return Zone(offset - HOUR, "always", offset)
+    # Europe's markets write CET for local time. Those that write EST or AEST mostly mean it all year.
+    return Zone(offset, "unless ignored" if name in ("WET", "CET", "EET") else "if shown", offset)
 
 
 def _offset(name: str | None, sign: str | None, hours: str | None, minutes: str | None) -> float | None:
@@ -112,6 +136,11 @@ def read_date(text: str, day_first: bool) -> tuple[int, int, int] | None:
 def may_be_month_first(text: str) -> bool:
     """Whether the order of day and month is open. Dots always come after the day."""
     return bool(re.search(r"(?<![\d/-])\d\d?[-/]\d\d?(?!\d)", text))
+
+
+def with_year_first(text: str) -> str:
+    """A date like 24/06/01 as 2024-06-01. Any other stays as it is."""
+    return _SHORT_DATE.sub(lambda found: f"{whole_year(int(found[1]))}-{found[3]}-{found[4]}", text)
 
 
 def whole_year(year: int) -> int:

@@ -15,6 +15,7 @@ from fipscli.problem.rewrite.formulas import bottom_up, uses, with_formulas
 from fipscli.problem.table import Table
 
 _ZERO = number(0)
+_MOST_PARTS, _GROWTH = 5000, 20  # under one der(): so many parts, and so many more for each that the file has
 # The derivative of each function of a, or of a and b, given their rates p and q.
 _RULES = {
     **{"sin": "cos(a)*p", "cos": "-sin(a)*p", "tan": "p/cos(a)^2", "sinh": "cosh(a)*p", "cosh": "sinh(a)*p"},
@@ -70,11 +71,15 @@ class _Rates:
         self.promoted: dict[str, Formula] = {}
         self.links: list[Link] = []
         self.tables = dict(problem.tables)
+        self._most_parts = _MOST_PARTS + _GROWTH * sum(1 for f in problem.all_formulas() for _ in f.expr.walk())
 
     def rewritten(self, expr: Expr, formula: Formula) -> Expr:
         if expr.op != "der":
             return expr
         parts = self._parts(expr.args[0])
+        if len(parts) > self._most_parts:  # the product rule multiplies the length at each level
+            message = "der() is nested so deeply that the derivative is over the size limit"
+            raise InputError(message, formula.place, "Take fewer derivatives, or make one of them a state.")
         holds = [v.hold for part in parts if part.op == "name" and (v := self._variables.get(part.name)) and v.hold]
         if not holds:
             return self._rate(expr.args[0], formula)
