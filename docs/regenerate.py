@@ -11,7 +11,7 @@ from pathlib import Path
 from PIL import Image
 
 import fipscli
-from fipscli.output.figures import DPI
+from fipscli.output.pictures.style import DPI
 from tests.references import gallery_references
 from tests.support import GALLERY, solve_example
 

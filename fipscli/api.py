@@ -32,7 +32,7 @@ from fipscli.problem.tokens import split_list
 if TYPE_CHECKING:
     from fipscli.analysis.report import Report
     from fipscli.branches.study import BranchResult
-    from fipscli.output.figures import Begun
+    from fipscli.output.pictures.figures import Begun
     from fipscli.output.stored import StoredResult
 
 ProblemLike = Problem | PathName | Mapping[str, Any]
@@ -263,7 +263,7 @@ def sweep(
     with one point in each row. `progress` receives the points done and their total.
     `draw` chooses what sweep.png shows, such as "bill:discomfort". What varies in time is drawn for each kept point.
     """
-    from fipscli.output.sweep_views import read_drawn
+    from fipscli.output.pictures.sweep_views import read_drawn
     from fipscli.sweeps.points import GRID, read_points
 
     problem = set_parameters(load(problem), set)

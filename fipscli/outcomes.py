@@ -17,15 +17,15 @@ from numpy.typing import ArrayLike
 from fipscli.arrays import Array
 from fipscli.output.extras import Extras, View, read_views
 from fipscli.output.folder import prepare_folder, write_files
-from fipscli.output.formats import columns_from_csv
+from fipscli.output.tables.formats import columns_from_csv
 from fipscli.problem.errors import InputError
 from fipscli.problem.problem import Problem
 
 if TYPE_CHECKING:
     from fipscli.analysis.pi_test import PiTest
     from fipscli.analysis.report import Report
-    from fipscli.output.styled_figure import Figure
-    from fipscli.output.sweep_views import Panel
+    from fipscli.output.pictures.styled_figure import Figure
+    from fipscli.output.pictures.sweep_views import Panel
 
 PathName = str | PathLike[str]
 
@@ -146,7 +146,7 @@ class Result:
         A name is that of a state, a control, a definition or a table. "v:x" is v against x.
         "c" is all of a family, and "c[A,3]" is one entry.
         """
-        from fipscli.output.solution_plots import plot_solution
+        from fipscli.output.pictures.solution_plots import plot_solution
 
         return plot_solution(self._whole, self._views_of(draw))
 
@@ -196,7 +196,7 @@ class Result:
         return columns_from_csv(self._files[name]) if name in self._files else {}
 
     def _repr_html_(self) -> str:
-        from fipscli.output.notebook import result_as_html
+        from fipscli.output.reports.notebook import result_as_html
 
         return result_as_html(self.report)
 
@@ -228,8 +228,8 @@ class SweepResult:
 
     def plot(self, *draw: str) -> Figure:
         """The picture of sweep.png, as a Matplotlib figure, or else of what is named: `plot("bill:discomfort")`."""
-        from fipscli.output.sweep_plot import plot_sweep
-        from fipscli.output.sweep_views import read_drawn
+        from fipscli.output.pictures.sweep_plot import plot_sweep
+        from fipscli.output.pictures.sweep_views import read_drawn
 
         assert self._problem is not None
         problem, points = self._problem(), [report["point"] for report in self.reports()]
@@ -271,7 +271,7 @@ class SweepResult:
             raise InputError(f"the sweep in {self._folder} is not finished", mend="Resume it, or use reports().")
 
     def _repr_html_(self) -> str:
-        from fipscli.output.notebook import sweep_as_html
+        from fipscli.output.reports.notebook import sweep_as_html
 
         is_finished = self._lines_from_journal or (self._folder / "sweep.csv").is_file()
         return sweep_as_html(self.statuses, self.table if is_finished else {})
@@ -295,6 +295,6 @@ class PiTestResult:
 
     def plot(self) -> Figure:
         """The picture of pi-test.png, as a Matplotlib figure."""
-        from fipscli.output.study_plots import plot_pi_test
+        from fipscli.output.pictures.study_plots import plot_pi_test
 
         return plot_pi_test(self._test, self._problem)

@@ -5,8 +5,8 @@ from math import pi
 from pathlib import Path
 
 from fipscli.analysis.quadrature import study_quadrature
-from fipscli.output.figures import as_png
-from fipscli.output.study_plots import plot_quadrature
+from fipscli.output.pictures.study_plots import plot_quadrature
+from fipscli.output.pictures.style import as_png
 
 FUNCTIONS = (("2*sin(3*t - 1) + 1", 2 * pi / 3, 3.0), ("1/(2 - cos(t))", 2 * pi, 1.3), ("1/(sin(t)^2 + 16)", pi, 2.09))
 

@@ -17,13 +17,13 @@ from fipscli.arrays import Array
 from fipscli.branches.follow import AT_REST, CAME_BACK, LEFT_RANGE, Stop, follow
 from fipscli.branches.station import Course
 from fipscli.model.model import Model
-from fipscli.output.branch_plot import plot_branch
 from fipscli.output.extras import Extras
-from fipscli.output.figures import draw
 from fipscli.output.folder import write_files
-from fipscli.output.formats import as_json, columns_from_csv, csv_line
+from fipscli.output.pictures.branch_plot import plot_branch
+from fipscli.output.pictures.figures import draw
 from fipscli.output.results import result_files, write_result
 from fipscli.output.stored import StoredResult, restart_from
+from fipscli.output.tables.formats import as_json, columns_from_csv, csv_line
 from fipscli.pipeline import numerics, report_on
 from fipscli.problem.constants import read_number, set_parameters
 from fipscli.problem.errors import InputError, quoted, suggest
@@ -34,7 +34,7 @@ from fipscli.search.solve import Optimum, find_optima
 from fipscli.search.task import new_task
 
 if TYPE_CHECKING:
-    from fipscli.output.styled_figure import Figure
+    from fipscli.output.pictures.styled_figure import Figure
 
 FILES = ("branch.csv", "branch.png", "report.json")
 _INTERRUPTED = "it was interrupted"

@@ -37,7 +37,7 @@ def command(
       fips branch duffing.yaml --over w=0.8..2
     """
     from fipscli.api import branch
-    from fipscli.output import formats
+    from fipscli.output.tables import formats
 
     options.check_one_format(as_json, as_csv)
     bugs.keep_traceback_in(folder := out or options.default_folder(file, "-branch"))

@@ -17,7 +17,7 @@ def command(file: str, assignments: tuple[str, ...]) -> None:
     Example:
       fips check oscillator.yaml --set b=0.1
     """
-    from fipscli.output.description import describe
+    from fipscli.output.reports.description import describe
     from fipscli.problem.constants import set_parameters
 
     problem = set_parameters(options.read_problem(file), options.split_assignments(assignments, "--set"))

@@ -22,10 +22,11 @@ def command(file: str, assignments: tuple[str, ...], as_json: bool, out: Path | 
       fips pi-test oscillator.yaml --set b=0.2
     """
     from fipscli.analysis import NotChecked
-    from fipscli.output import families, formats
-    from fipscli.output.figures import draw
     from fipscli.output.folder import prepare_folder, write_files
-    from fipscli.output.study_plots import plot_pi_test
+    from fipscli.output.pictures.figures import draw
+    from fipscli.output.pictures.study_plots import plot_pi_test
+    from fipscli.output.reports import families
+    from fipscli.output.tables import formats
     from fipscli.pipeline import run_pi_test
     from fipscli.problem.constants import set_parameters
 

@@ -49,7 +49,7 @@ def solving(has_pictures: bool) -> AbstractContextManager[None]:
     _put_off_parts_of_numpy()
     if not has_pictures:
         return nullcontext()
-    from fipscli.output.painters import painters
+    from fipscli.output.pictures.painters import painters
 
     return painters()
 

@@ -27,10 +27,10 @@ def command(expression: str, period: str, grids: str, beta: str | None, as_json:
       fips quadrature '1/(2 - cos(t))' --period '2*pi' -N 10,20,50 --beta 1.3
     """
     from fipscli.analysis.quadrature import study_quadrature
-    from fipscli.output import formats
-    from fipscli.output.figures import draw
     from fipscli.output.folder import prepare_folder, write_files
-    from fipscli.output.study_plots import plot_quadrature
+    from fipscli.output.pictures.figures import draw
+    from fipscli.output.pictures.study_plots import plot_quadrature
+    from fipscli.output.tables import formats
     from fipscli.problem.limits import refuse_beyond_memory
 
     sizes = [read_setting("N", text) for text in grids.split(",")]

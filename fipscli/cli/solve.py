@@ -56,7 +56,8 @@ def solve_and_say(
         result = solve(problem, set=values, out=folder, log=log, progress=progress, **settings)
     terminal.note_written(folder if result.status == "solved" else folder / "failed")
 
-    from fipscli.output import formats, verdicts
+    from fipscli.output.reports import verdicts
+    from fipscli.output.tables import formats
 
     report, is_solved = result.report, result.status == "solved"
     lost = [warning for warning in report["warnings"] if warning["code"] == "not_stabilisable"]
@@ -81,11 +82,11 @@ def solve_and_say(
 
 def _plan(result: Any) -> tuple[str, list[str]]:
     """A label and its lines. Even rows make a table. Rows that are arcs are told in words, which name the limits."""
-    from fipscli.output.schedule import schedule_in_words
+    from fipscli.output.tables.schedule import schedule_in_words
 
     problem = result._whole.trajectory.problem
     if result._step or any(control.hold for control in problem.written.controls):
-        from fipscli.output.setpoints import setpoints_in_lines
+        from fipscli.output.tables.setpoints import setpoints_in_lines
 
         if table := setpoints_in_lines(result.setpoints, problem, _ROWS_SHOWN):
             return "set-points", table

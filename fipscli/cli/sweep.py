@@ -67,7 +67,7 @@ def command(
     terminal.note_written(folder)
 
     from fipscli.output.failed import clear_traceback
-    from fipscli.output.formats import as_json as json_line
+    from fipscli.output.tables.formats import as_json as json_line
 
     clear_traceback(folder)
     warnings, failures = Counter[str](), 0

@@ -86,7 +86,7 @@ def printable(text: str) -> str:
 
 
 def say_warnings(warnings: Iterable[Mapping[str, str]]) -> None:
-    from fipscli.output.families import warnings_in_short
+    from fipscli.output.reports.families import warnings_in_short
 
     for warning in warnings_in_short(warnings):
         say("warning", f"[{warning['code']}] {warning['message']}")

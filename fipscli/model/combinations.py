@@ -19,7 +19,10 @@ class Combinations:
     def __init__(self, graph: Graph, sums: list[int], count: int, first: Indices, second: Indices) -> None:
         from scipy.sparse import csr_array
 
-        columns: list[Any] = [np.arange(count), *([graph.nodes[leaf][2] for leaf in graph.nodes[node][1]] for node in sums)]
+        columns: list[Any] = [
+            np.arange(count),
+            *([graph.nodes[leaf][2] for leaf in graph.nodes[node][1]] for node in sums),
+        ]
         lengths = np.array([1] * count + [len(own) for own in columns[1:]])
         self._columns, self._lengths, self._starts = np.concatenate(columns), lengths, np.cumsum(lengths) - lengths
         factors = np.concatenate([np.ones(count), *(graph.nodes[node][2] for node in sums)])

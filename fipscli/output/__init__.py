@@ -1,1 +1,1 @@
-"""Reports as files and as text. Matplotlib lives here."""
+"""Result folders: writing them safely, and reading them back. Their contents are made in the three subpackages."""

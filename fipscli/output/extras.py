@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fipscli.output.families import grouped, joint_name, keys_of
-from fipscli.output.terms import merged, table_call
+from fipscli.output.pictures.terms import merged, table_call
+from fipscli.output.reports.families import grouped, joint_name, keys_of
 from fipscli.problem.constants import read_number
 from fipscli.problem.errors import InputError, quoted, suggest
 from fipscli.problem.evaluator import Evaluator

@@ -12,17 +12,17 @@ import numpy as np
 from fipscli.analysis.report import Report
 from fipscli.analysis.trajectory import Trajectory, even_times
 from fipscli.mesh.arcs import ArcMesh
-from fipscli.output.adfe_plot import adfe_picture, plot_adfe
 from fipscli.output.extras import Extras, check_rows
 from fipscli.output.failed import TRACEBACK_FILE
-from fipscli.output.figures import Begun, Plot, draw
 from fipscli.output.folder import write_files
-from fipscli.output.formats import as_json, columns_as_csv
 from fipscli.output.lock import locked
-from fipscli.output.markdown import report_as_markdown
-from fipscli.output.painters import begin
-from fipscli.output.schedule import schedule_csv, schedule_from_csv
-from fipscli.output.solution_plots import plot_solution, solution_picture
+from fipscli.output.pictures.adfe_plot import adfe_picture, plot_adfe
+from fipscli.output.pictures.figures import Begun, Plot, draw
+from fipscli.output.pictures.painters import begin
+from fipscli.output.pictures.solution_plots import plot_solution, solution_picture
+from fipscli.output.reports.markdown import report_as_markdown
+from fipscli.output.tables.formats import as_json, columns_as_csv
+from fipscli.output.tables.schedule import schedule_csv, schedule_from_csv
 from fipscli.problem.problem import is_helper
 
 RESULT_FILES = (
@@ -55,7 +55,7 @@ def _plots(report: Report, extras: Extras) -> dict[str, Plot]:
         "adfe.png": partial(plot_adfe, report),
     }
     if report.feedback and report.feedback.law:
-        from fipscli.output.feedback_plot import plot_feedback
+        from fipscli.output.pictures.feedback_plot import plot_feedback
 
         plots["feedback.png"] = partial(plot_feedback, report.feedback)
     return plots
@@ -101,7 +101,7 @@ def result_files(
         texts["multipliers.json"] = as_json(multipliers)
     files = {name: text.encode(errors="replace") for name, text in texts.items()} | pictures
     if extras.html:
-        from fipscli.output.html_report import report_as_html
+        from fipscli.output.reports.html_report import report_as_html
 
         files["report.html"] = report_as_html(report, files).encode(errors="replace")
     return {name: files[name] for name in RESULT_FILES if name in files}
@@ -120,7 +120,7 @@ def with_extras(
         warnings = [*report.fields["warnings"], *map(asdict, notices)]
         report = replace(report, fields=report.fields | {"warnings": warnings})
     if extras.html or "report.html" in files:
-        from fipscli.output.html_report import report_as_html
+        from fipscli.output.reports.html_report import report_as_html
 
         schedule = schedule_from_csv(files["schedule.csv"]) if "schedule.csv" in files else None
         shown = {name: data for name, data in files.items() if extras.plot or not name.endswith(".png")}

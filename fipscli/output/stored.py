@@ -17,10 +17,10 @@ from fipscli.mesh.even import even_mesh
 from fipscli.mesh.mesh import Mesh
 from fipscli.model.model import Model
 from fipscli.nlp.point import Multipliers, Point
-from fipscli.output.formats import columns_from_csv
 from fipscli.output.lock import locked
+from fipscli.output.reports.verdicts import warns
 from fipscli.output.results import RESULT_FILES
-from fipscli.output.verdicts import warns
+from fipscli.output.tables.formats import columns_from_csv
 from fipscli.pipeline import numerics
 from fipscli.problem.errors import InputError, quoted
 from fipscli.problem.problem import Problem

@@ -15,7 +15,7 @@ from fipscli.analysis import NotChecked
 from fipscli.analysis.floquet import floquet
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array, largest
-from fipscli.output.verdicts import warns
+from fipscli.output.reports.verdicts import warns
 from fipscli.pipeline import numerics
 from fipscli.problem.errors import Notice
 from fipscli.search.local.descent import NOISE_MARGIN, noise

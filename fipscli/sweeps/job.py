@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from fipscli.output.extras import Extras
+from fipscli.output.pictures.sweep_views import Panel
 from fipscli.output.stored import StoredResult
-from fipscli.output.sweep_views import Panel
 from fipscli.problem.problem import Problem
 from fipscli.problem.settings import Settings
 

@@ -12,12 +12,12 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from fipscli.output.figures import draw
 from fipscli.output.folder import prepare_folder, remove_files, write_files
 from fipscli.output.machine import can_fork, usable_cores
+from fipscli.output.pictures.figures import draw
+from fipscli.output.pictures.sweep_plot import plot_sweep
 from fipscli.output.results import RESULT_FILES, write_result
-from fipscli.output.sweep_plot import plot_sweep
-from fipscli.output.sweep_table import sweep_csv
+from fipscli.output.tables.sweep_table import sweep_csv
 from fipscli.problem.errors import InputError, Notice
 from fipscli.solvers.interrupts import interrupts_deferred
 from fipscli.sweeps.changes import CODE, mark_changes

@@ -7,8 +7,8 @@ from typing import Any
 
 from fipscli.analysis.report import Report, without_solution
 from fipscli.model.model import Model
+from fipscli.output.reports.verdicts import stability_of
 from fipscli.output.results import result_files
-from fipscli.output.verdicts import stability_of
 from fipscli.pipeline import numerics, report_on
 from fipscli.problem.errors import InputError
 from fipscli.problem.problem import Problem

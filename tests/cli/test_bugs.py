@@ -40,7 +40,7 @@ def files_in(folder):
         (("feedback", OSCILLATOR), "fipscli.pipeline.solve_problem", "oscillator"),
         (("sweep", OSCILLATOR, "--over", "b=0.1,0.2"), "fipscli.sweeps.study.run_sweep", "oscillator-sweep"),
         (("pi-test", OSCILLATOR), "fipscli.pipeline.run_pi_test", "oscillator"),
-        (("quadrature", "sin(t)", "--period", "2*pi"), "fipscli.output.figures.draw", "quadrature"),
+        (("quadrature", "sin(t)", "--period", "2*pi"), "fipscli.output.pictures.figures.draw", "quadrature"),
     ],
 )
 def test_each_command_says_where_the_traceback_is(fips, arguments, target, folder):

@@ -85,7 +85,7 @@ def test_a_small_solve_imports_only_what_it_uses(tmp_path):
 
 
 DIE = """
-from fipscli.output import painters
+from fipscli.output.pictures import painters
 painters.{} = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 """
 HINDRANCES = {
@@ -120,7 +120,7 @@ def test_a_broken_matplotlib_costs_only_the_pictures(tmp_path):
 
 
 def test_bad_input_does_not_wait_for_a_painter(tmp_path):
-    stuck = "from fipscli.output import painters\npainters._warm_up = lambda: time.sleep(999)"
+    stuck = "from fipscli.output.pictures import painters\npainters._warm_up = lambda: time.sleep(999)"
     facts = run(tmp_path, stuck, "solve", OSCILLATOR, "--set", "nothing=1", code=2)
     assert facts["forks"] == 1 and "sympy" not in facts["modules"]
 

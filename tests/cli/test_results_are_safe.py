@@ -12,9 +12,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import fipscli
-from fipscli.output import figures, stored
+from fipscli.output import stored
 from fipscli.output.folder import OutputError, write_files
 from fipscli.output.lock import locked
+from fipscli.output.pictures import figures
 from tests.support import OSCILLATOR, read_rows
 
 NAMES = ("trajectory.csv", "nodes.csv", "report.json")
@@ -110,7 +111,8 @@ def test_init_reads_one_run(tmp_path, monkeypatch):
 
 DRAW = """
 import os
-from fipscli.output.figures import as_png, figure
+from fipscli.output.pictures.style import as_png
+from fipscli.output.pictures.figures import figure
 before = dict(os.environ), os.getcwd()
 with figure(1, 1) as drawing:
     drawing.add_subplot().plot([1, 2])

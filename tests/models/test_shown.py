@@ -10,14 +10,14 @@ from numpy.testing import assert_allclose
 
 import fipscli
 from fipscli.analysis.schedule import Arc, Schedule
-from fipscli.output.adfe_plot import adfe_picture
-from fipscli.output.description import describe
 from fipscli.output.extras import read_views
-from fipscli.output.families import joint_name, joint_value, warnings_in_short
-from fipscli.output.feedback_plot import plot_feedback
-from fipscli.output.figures import as_png
-from fipscli.output.schedule import schedule_csv, schedule_from_csv, schedule_in_words
-from fipscli.output.setpoints import setpoints_in_lines
+from fipscli.output.pictures.adfe_plot import adfe_picture
+from fipscli.output.pictures.feedback_plot import plot_feedback
+from fipscli.output.pictures.style import as_png
+from fipscli.output.reports.description import describe
+from fipscli.output.reports.families import joint_name, joint_value, warnings_in_short
+from fipscli.output.tables.schedule import schedule_csv, schedule_from_csv, schedule_in_words
+from fipscli.output.tables.setpoints import setpoints_in_lines
 from fipscli.problem.errors import InputError
 from tests.support import read, read_rows
 

@@ -10,10 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import fipscli
-from fipscli.output.adfe_plot import plot_adfe
-from fipscli.output.figures import as_png
-from fipscli.output.spelling import spelt
-from fipscli.output.terms import forcing_terms, merged
+from fipscli.output.pictures.adfe_plot import plot_adfe
+from fipscli.output.pictures.style import as_png
+from fipscli.output.pictures.terms import forcing_terms, merged
+from fipscli.output.reports.spelling import spelt
 from tests.support import GALLERY, read
 
 BATTERY = str(GALLERY / "battery.yaml")

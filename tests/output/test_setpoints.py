@@ -11,7 +11,7 @@ from scipy.integrate import quad, solve_ivp
 
 import fipscli
 from fipscli.analysis.row_means import row_means
-from fipscli.output.verdicts import summary_lines, verdict_sentences
+from fipscli.output.reports.verdicts import summary_lines, verdict_sentences
 from tests.support import GALLERY, OSCILLATOR, ROOT, read_columns, solve
 
 QUICK = ("--no-plot", "--no-checks")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fipscli
-from fipscli.output.description import describe
+from fipscli.output.reports.description import describe
 from fipscli.problem.data import rows as rows_module
 from fipscli.sweeps.points import read_points
 from tests.problem.layouts import HOUR, LAYOUTS, entsoe_old, lines, workbook

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from fipscli.model.model import Model
-from fipscli.output.description import describe
+from fipscli.output.reports.description import describe
 from fipscli.problem.errors import InputError
 from fipscli.sweeps.points import read_points
 from tests.support import GALLERY, read, solve

@@ -4,7 +4,7 @@ import jsonschema
 import pytest
 import yaml
 
-from fipscli.output.description import describe
+from fipscli.output.reports.description import describe
 from tests.support import GALLERY, read
 
 CLEAN = """\

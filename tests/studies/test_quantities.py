@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fipscli
-from fipscli.output.verdicts import summary_lines
+from fipscli.output.reports.verdicts import summary_lines
 from tests.support import GALLERY, read_rows
 
 # x = a (sin t - cos t) / 2.

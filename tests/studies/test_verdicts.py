@@ -5,7 +5,7 @@ import pytest
 
 import fipscli
 from fipscli.analysis.floquet import _neutral
-from fipscli.output.verdicts import summary_lines, verdict_sentences
+from fipscli.output.reports.verdicts import summary_lines, verdict_sentences
 
 CHAIN = "period: 2*pi\nstates: [x, v, a]\ncost: (x - sin(t))^2\n"
 LEVEL = "period: 2*pi\nstates: [x, v, a, y]\ncontrols: [u, w]\ncost: (x - sin(t))^2 + (w - cos(t))^2\n"

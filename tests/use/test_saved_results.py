@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fipscli
-from fipscli.output.formats import columns_as_csv
+from fipscli.output.tables.formats import columns_as_csv
 from tests.support import GALLERY, OSCILLATOR, ROOT, read_columns
 from tests.use.support import INFEASIBLE, LAG
 

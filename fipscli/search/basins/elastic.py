@@ -7,7 +7,7 @@ the problem, so a limit that must still give proves that the problem is infeasib
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,7 @@ def least_easing(task: Task, failed: Solution, of_controls: bool = False) -> lis
     programme.cost, programme.offset = 0 * programme.cost, 0.0
     for name, index in task.problem.shown.items():
         for word, sign, bounds in (("min", -1.0, programme.lower), ("max", 1.0, programme.upper)):
-            nodes: np.ndarray = (
+            nodes: Any = (
                 np.arange(N)[np.isfinite(bounds[nlp.span(index)])]
                 if (index >= model.state_count) == of_controls
                 else []

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output import panels
-from fipscli.output.curve import FLAT, Curve
-from fipscli.output.families import is_number, keys_of
-from fipscli.output.figures import COLOURS, GREY, ordered_shades, plain
-from fipscli.output.layout import DIGIT, LINE, Cell
+from fipscli.output.pictures import panels
+from fipscli.output.pictures.curve import FLAT, Curve
+from fipscli.output.pictures.figures import plain
+from fipscli.output.pictures.layout import DIGIT, LINE, Cell
+from fipscli.output.pictures.style import COLOURS, GREY, ordered_shades
+from fipscli.output.reports.families import is_number, keys_of
 
 MOST_LINES = len(COLOURS)  # more entries make a map
 _MOST_ROW_NAMES, _MOST_BLOCKS, _MOST_MARKED_ROWS = 12, 24, 100  # beyond which names, rules and marks run together

@@ -5,8 +5,8 @@ from html import escape
 from typing import Any
 
 from fipscli.arrays import Array
-from fipscli.output.families import warnings_in_short
-from fipscli.output.verdicts import summary_lines, what_ran
+from fipscli.output.reports.families import warnings_in_short
+from fipscli.output.reports.verdicts import summary_lines, what_ran
 
 _ROWS_SHOWN = 10
 

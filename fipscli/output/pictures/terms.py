@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from fipscli.output.spelling import entry_of
+from fipscli.output.reports.spelling import entry_of
 from fipscli.problem.errors import Faults
 from fipscli.problem.expression import AGGREGATES, REWRITTEN, Expr, Formula, dependencies_first
 from fipscli.problem.problem import PHASE, VARIABLE, Problem

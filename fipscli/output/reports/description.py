@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fipscli.output.families import grouped, joint_name, joint_text, joint_value
-from fipscli.output.spelling import as_typed, entry_of, spelt
+from fipscli.output.reports.families import grouped, joint_name, joint_text, joint_value
+from fipscli.output.reports.spelling import as_typed, entry_of, spelt
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Formula, named
 from fipscli.problem.problem import PHASE, Constraint, Parameter, Problem, Variable, is_helper

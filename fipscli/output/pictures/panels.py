@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from fipscli.arrays import Array, Mask
-from fipscli.output.curve import FLAT, Curve
-from fipscli.output.figures import COLOURS, GREY, labelled, plain
+from fipscli.output.pictures.curve import FLAT, Curve
+from fipscli.output.pictures.figures import labelled, plain
+from fipscli.output.pictures.style import COLOURS, GREY
 
 COLOUR_OF = {"state": COLOURS[0], "control": COLOURS[1], "forcing": COLOURS[2], "derived": "#6A4C93"}
 COLOUR_OF["algebraic"] = COLOURS[3]

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output.figures import GREY, MOST_MARKED_NODES, figure, labelled, legend, plain, shades
-from fipscli.output.layout import DIGIT, LINE, Cell, lay_out, make_logarithmic
+from fipscli.output.pictures.figures import MOST_MARKED_NODES, figure, labelled, legend, plain
+from fipscli.output.pictures.layout import DIGIT, LINE, Cell, lay_out, make_logarithmic
+from fipscli.output.pictures.style import GREY, shades
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

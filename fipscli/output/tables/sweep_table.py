@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from fipscli.output.formats import csv_line
-from fipscli.output.verdicts import largest_gap
+from fipscli.output.reports.verdicts import largest_gap
+from fipscli.output.tables.formats import csv_line
 from fipscli.problem.problem import Problem, is_helper
 
 _RESULTS = ("status", "objective", "objective_error", "period", "N")

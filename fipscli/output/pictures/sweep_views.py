@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 from fipscli.output.extras import View, entries_called, read_views, split_draw
-from fipscli.output.families import MOST_LISTED, grouped, joint_name
+from fipscli.output.reports.families import MOST_LISTED, grouped, joint_name
 from fipscli.problem.errors import InputError, quoted, suggest
 from fipscli.problem.problem import Problem, family_of, is_helper
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from fipscli.analysis.costates import path_multipliers
 from fipscli.analysis.report import Report
-from fipscli.output.families import (
+from fipscli.output.reports.families import (
     MOST_LISTED,
     assignments,
     grouped,
@@ -15,9 +15,16 @@ from fipscli.output.families import (
     keys_of,
     warnings_in_short,
 )
-from fipscli.output.schedule import schedule_in_words
-from fipscli.output.spelling import entry_of
-from fipscli.output.verdicts import QUANTITY_DIGITS, Fields, chosen_scalars, verdict_sentences, what_ran, with_error
+from fipscli.output.reports.spelling import entry_of
+from fipscli.output.reports.verdicts import (
+    QUANTITY_DIGITS,
+    Fields,
+    chosen_scalars,
+    verdict_sentences,
+    what_ran,
+    with_error,
+)
+from fipscli.output.tables.schedule import schedule_in_words
 from fipscli.problem.problem import is_helper
 
 _STRETCHES_SHOWN = 24

@@ -9,8 +9,9 @@ import numpy as np
 
 from fipscli.analysis.pi_test import PiTest
 from fipscli.analysis.quadrature import QuadratureStudy
-from fipscli.output.figures import COLOURS, GREY, figure, labelled, plain
-from fipscli.output.layout import LINE, Cell, add_key, entries_of, lay_out
+from fipscli.output.pictures.figures import figure, labelled, plain
+from fipscli.output.pictures.layout import LINE, Cell, add_key, entries_of, lay_out
+from fipscli.output.pictures.style import COLOURS, GREY
 from fipscli.problem.problem import Problem
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fipscli.output.figures import as_png, styled
+from fipscli.output.pictures.style import as_png, styled
 
 __all__ = ["Figure", "StyledFigure"]  # the first for annotations outside this layer
 

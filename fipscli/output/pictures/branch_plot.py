@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output.figures import COLOURS, GREY, figure, labelled, plain
-from fipscli.output.layout import LINE, Cell, add_key, lay_out
+from fipscli.output.pictures.figures import figure, labelled, plain
+from fipscli.output.pictures.layout import LINE, Cell, add_key, lay_out
+from fipscli.output.pictures.style import COLOURS, GREY
 from fipscli.problem.problem import Problem
 
 if TYPE_CHECKING:

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from fipscli.analysis.schedule import Arc, Schedule
-from fipscli.output.families import grouped, joint_name, joint_value
-from fipscli.output.formats import columns_from_csv, csv_line
+from fipscli.output.reports.families import grouped, joint_name, joint_value
+from fipscli.output.tables.formats import columns_from_csv, csv_line
 
 
 def schedule_csv(schedule: Schedule) -> str:

@@ -19,10 +19,14 @@ from importlib import import_module
 from io import BufferedReader, BufferedWriter
 from typing import NamedTuple, NoReturn
 
-from fipscli.output.figures import Begun, Plot, as_png, figure, prepare_panel
 from fipscli.output.machine import can_fork, usable_cores
+from fipscli.output.pictures.figures import Begun, Plot, figure, prepare_panel
+from fipscli.output.pictures.style import as_png
 
-_DRAWINGS = ("fipscli.output.solution_drawing", "fipscli.output.adfe_drawing")  # a painter for each, in order of use
+_DRAWINGS = (
+    "fipscli.output.pictures.solution_drawing",
+    "fipscli.output.pictures.adfe_drawing",
+)  # a painter for each, in order of use
 _PIPE_BYTES = 1 << 20  # the most that Linux grants: the command need not wait for a painter that is not ready
 _SHARED_PANELS = 2  # prepared before the painters part: those of adfe.png
 _MOST_PANELS = 8  # prepared by the first painter, while it waits: few solutions have more

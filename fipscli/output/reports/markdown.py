@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from fipscli.analysis.report import Report
-from fipscli.output.contents import Block, Items, Line, Marked, Paragraph, cell_text, opening, sections
+from fipscli.output.reports.contents import Block, Items, Line, Marked, Paragraph, cell_text, opening, sections
 
 _MARKS = {"strong": "**", "em": "*"}
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from fipscli.output.families import MOST_LISTED, assignments, grouped, joint_name, joint_text, joint_value
+from fipscli.output.reports.families import MOST_LISTED, assignments, grouped, joint_name, joint_text, joint_value
 
 Fields = dict[str, Any]
 

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fipscli.analysis.feedback.report import Feedback
-from fipscli.output.families import grouped
-from fipscli.output.figures import COLOURS, GREY, figure, labelled, plain
-from fipscli.output.layout import LINE, Cell, add_key, entries_of, lay_out, make_logarithmic
+from fipscli.output.pictures.figures import figure, labelled, plain
+from fipscli.output.pictures.layout import LINE, Cell, add_key, entries_of, lay_out, make_logarithmic
+from fipscli.output.pictures.style import COLOURS, GREY
+from fipscli.output.reports.families import grouped
 from fipscli.problem.problem import family_of
 
 if TYPE_CHECKING:

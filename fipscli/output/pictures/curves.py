@@ -12,10 +12,10 @@ import numpy as np
 from fipscli.analysis.trajectory import Trajectory
 from fipscli.arrays import Array
 from fipscli.mesh.arcs import NUDGE
-from fipscli.output.curve import FLAT, Curve
-from fipscli.output.families import grouped, keys_of
-from fipscli.output.spelling import entry_of, shape_of, spelt
-from fipscli.output.terms import forcing_terms, merged, table_call
+from fipscli.output.pictures.curve import FLAT, Curve
+from fipscli.output.pictures.terms import forcing_terms, merged, table_call
+from fipscli.output.reports.families import grouped, keys_of
+from fipscli.output.reports.spelling import entry_of, shape_of, spelt
 from fipscli.problem.evaluator import Evaluator
 from fipscli.problem.expression import Expr, named
 from fipscli.problem.problem import CLOCK, PHASE, VARIABLE, Constraint

@@ -5,7 +5,7 @@ from itertools import repeat
 
 import numpy as np
 
-from fipscli.output.families import MOST_LISTED, keys_of
+from fipscli.output.reports.families import MOST_LISTED, keys_of
 from fipscli.problem.expression import COMPARISONS, Expr, Formula
 from fipscli.problem.problem import family_of
 

@@ -10,8 +10,8 @@ import numpy as np
 from fipscli.analysis.report import Report
 from fipscli.analysis.setpoints import own_heading, setpoints
 from fipscli.arrays import Array, largest
-from fipscli.output.contents import Block, Items, Line, Paragraph, Table, cell_text, opening, sections
-from fipscli.output.formats import columns_from_csv
+from fipscli.output.reports.contents import Block, Items, Line, Paragraph, Table, cell_text, opening, sections
+from fipscli.output.tables.formats import columns_from_csv
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"  # a second guard, after the escaping
 _DIGITS = 6  # in a table: what a reader takes in, and a phone has room for

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output import family_panels, panels
-from fipscli.output.curve import FLAT, Curve
-from fipscli.output.date_ticks import date_ticks
-from fipscli.output.figures import GREY, figure, labelled, plain
-from fipscli.output.layout import DIGIT, LINE, Cell, add_key, lay_out
+from fipscli.output.pictures import family_panels, panels
+from fipscli.output.pictures.curve import FLAT, Curve
+from fipscli.output.pictures.date_ticks import date_ticks
+from fipscli.output.pictures.figures import figure, labelled, plain
+from fipscli.output.pictures.layout import DIGIT, LINE, Cell, add_key, lay_out
+from fipscli.output.pictures.style import GREY
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

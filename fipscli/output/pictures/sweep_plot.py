@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fipscli.arrays import Array
-from fipscli.output.figures import COLOURS, GREY, figure, labelled, plain, shades
-from fipscli.output.layout import LINE, Cell, add_key, entries_of, lay_out
-from fipscli.output.sweep_views import Panel, Series, default_panels
-from fipscli.output.verdicts import stability_of, warns
+from fipscli.output.pictures.figures import figure, labelled, plain
+from fipscli.output.pictures.layout import LINE, Cell, add_key, entries_of, lay_out
+from fipscli.output.pictures.style import COLOURS, GREY, shades
+from fipscli.output.pictures.sweep_views import Panel, Series, default_panels
+from fipscli.output.reports.verdicts import stability_of, warns
 from fipscli.problem.problem import Problem
 
 if TYPE_CHECKING:

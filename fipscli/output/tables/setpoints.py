@@ -6,7 +6,7 @@ import numpy as np
 
 from fipscli.analysis.setpoints import own_heading
 from fipscli.arrays import Array
-from fipscli.output.families import grouped, joint_name, joint_value
+from fipscli.output.reports.families import grouped, joint_name, joint_value
 from fipscli.problem.problem import Problem, family_of
 
 _WIDTH = 66  # characters, which with the summary's labels make 80

@@ -9,8 +9,8 @@ import numpy as np
 from fipscli.analysis.report import Report
 from fipscli.fourier.interpolation import coefficients
 from fipscli.mesh.arcs import ArcMesh
-from fipscli.output.adfe_drawing import AdfePicture
-from fipscli.output.families import grouped
+from fipscli.output.pictures.adfe_drawing import AdfePicture
+from fipscli.output.reports.families import grouped
 from fipscli.problem.problem import family_of
 
 if TYPE_CHECKING:

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fipscli.analysis.report import Report
-from fipscli.output.curve import Curve
-from fipscli.output.curves import Curves
 from fipscli.output.extras import View, entries_called
-from fipscli.output.families import grouped, in_order
-from fipscli.output.figures import MOST_MARKED_NODES, plain
-from fipscli.output.solution_drawing import Panel, SolutionPicture
-from fipscli.output.verdicts import warns, with_error
+from fipscli.output.pictures.curve import Curve
+from fipscli.output.pictures.curves import Curves
+from fipscli.output.pictures.figures import MOST_MARKED_NODES, plain
+from fipscli.output.pictures.solution_drawing import Panel, SolutionPicture
+from fipscli.output.reports.families import grouped, in_order
+from fipscli.output.reports.verdicts import warns, with_error
 from fipscli.problem.data.calls import timekeeper
 from fipscli.problem.problem import Problem, family_of
 

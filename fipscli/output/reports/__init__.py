@@ -1,0 +1,1 @@
+"""Problems and results in words, for the terminal, Markdown, HTML and notebooks."""
