@@ -22,7 +22,7 @@ def guard_streams() -> None:
     while (spare := os.open(os.devnull, os.O_RDWR)) <= 2:
         os.set_inheritable(spare, True)
     os.close(spare)
-    if sys.stderr is None or (sys.stderr is sys.__stderr__ and not sys.stderr.isatty()):
+    if sys.stderr is None or (sys.stderr is sys.__stderr__ and not os.isatty(2)):
         encoding, buffer = getattr(sys.stderr, "encoding", None), io.BufferedWriter(_Forgiving(2, "w", closefd=False))
         sys.stderr = io.TextIOWrapper(buffer, encoding, "backslashreplace", line_buffering=True)
     if sys.stdout is None:

@@ -25,7 +25,7 @@ from fipscli.search.refinement.margins import within_limits
 from fipscli.search.refinement.steps import EXACT, solve_steps
 from fipscli.search.starts.guess import first_point
 from fipscli.search.task import Task
-from fipscli.solvers.kkt import is_harmonic
+from fipscli.solvers.kkt import is_coupled, is_harmonic
 
 _MOST_NODES_FROM_ARCS = 127  # on the Fourier grid that a result on arcs starts; its own count says little
 _LONG_TABLE, _COARSER = 200, 5  # breaks, and the rows that an interval then spans at first
@@ -114,7 +114,12 @@ def _without_rounding(task: Task, mesh: Mesh, initial: Point | None) -> Solution
 def refine(task: Task, solution: Solution, known_errors: Array | None = None) -> Refined:
     if solution.cause == EXACT and (exact := tightened(solution)):
         return Refined(exact, budget_for(task, exact))
-    if is_harmonic(task.model) and not solution.mesh.is_local and task.settings.mesh == "auto":
+    if (
+        is_harmonic(task.model)
+        and is_coupled(task.model)
+        and not solution.mesh.is_local
+        and task.settings.mesh == "auto"
+    ):
         return refine_grid(task, solution, known_errors)  # arcs would cost the cube of the states at every node
     if not (task.may_use_arcs and solution.is_solved):
         grid = refine_grid(task, solution, known_errors)

@@ -88,11 +88,15 @@ def is_condensed(model: Model, N: int) -> bool:
 
 
 def is_harmonic(model: Model) -> bool:
-    """Whether the states are many and closely coupled on a Fourier grid, and only the controls have limits."""
+    """Whether the states are many, and linear or closely coupled, and only the controls have limits."""
     states, structure = model.state_count, model.structure
     is_plain = len(model.rows) == states and not (model.scalar_count or structure.initial)
-    is_coupled = states >= _MANY_STATES and (model.has_linear_rows or model.first.shape[1] > _COUPLED * states)
-    return is_plain and is_coupled and all(bound.variable >= states for bound in structure.bounds)
+    is_worth_it = states >= _MANY_STATES and (model.has_linear_rows or is_coupled(model))
+    return is_plain and is_worth_it and all(bound.variable >= states for bound in structure.bounds)
+
+
+def is_coupled(model: Model) -> bool:
+    return bool(model.first.shape[1] > _COUPLED * model.state_count)
 
 
 class _HarmonicFirst:

@@ -78,13 +78,13 @@ class System:
     def newton_step(self, memory: Shift) -> Step | None:
         """Shifts the Hessian until the step is one towards a minimum.
 
-        A shift adds its force to the multipliers, which bend the Hessian further and ask for a larger shift. To keep
-        that from running away, a shifted Hessian is scaled down until its shift is at most _STIFFEST.
+        A shift adds its force to the multipliers, which bend the Hessian further and ask for a larger shift. Where
+        limits keep the steps short that runs away, so the shifted Hessian is scaled down to a shift of _STIFFEST.
         """
         d, c = self.barrier.diagonals(self.state.gaps, self.state.duals)
         shift = slack = 0.0
         while shift < _LARGEST_SHIFT:
-            share = min(1.0, _STIFFEST / shift) if shift else 1.0
+            share = min(1.0, _STIFFEST / shift) if shift and self.barrier.count else 1.0
             softened = (
                 self.derivatives._replace(hessian=share * self.derivatives.hessian) if share < 1 else self.derivatives
             )

@@ -23,10 +23,8 @@ from fipscli.output.machine import can_fork, usable_cores
 from fipscli.output.pictures.figures import Begun, Plot, figure, prepare_panel
 from fipscli.output.pictures.style import as_png
 
-_DRAWINGS = (
-    "fipscli.output.pictures.solution_drawing",
-    "fipscli.output.pictures.adfe_drawing",
-)  # a painter for each, in order of use
+# A painter for each, in order of use.
+_DRAWINGS = ("fipscli.output.pictures.solution_drawing", "fipscli.output.pictures.adfe_drawing")
 _PIPE_BYTES = 1 << 20  # the most that Linux grants: the command need not wait for a painter that is not ready
 _SHARED_PANELS = 2  # prepared before the painters part: those of adfe.png
 _MOST_PANELS = 8  # prepared by the first painter, while it waits: few solutions have more

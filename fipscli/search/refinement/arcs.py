@@ -236,10 +236,13 @@ class _Corrector:
         latest = max((index for index, each in enumerate(self._rounds) if each.is_confirming), default=0)
         if len(self._rounds) > 1 or (known_errors is None and self._is_exact(review)):
             rounds = [*self._rounds[latest - 1 : latest + 1], last] if latest else self._rounds[-3:]
+            changes = np.abs(np.diff([each.values for each in rounds], axis=0))
+            if len(rounds) > 2 and not latest and self._is_large(last.N):  # a far coarser mesh says little of this one
+                changes[0] *= min(rounds[0].N / rounds[1].N, 1) ** 2
             terms = budget_for(
                 task,
                 solution,
-                mesh=_CAUTION * np.abs(np.diff([each.values for each in rounds], axis=0)).sum(axis=0),
+                mesh=_CAUTION * changes.sum(axis=0),
                 barrier=request_for(task, solution.mesh, None).tolerance * np.abs(last.values) / 2,
                 between_nodes=of_objective(task, self._doubt()),
             ).terms
