@@ -114,7 +114,7 @@ STOPS = [
     ("crank", "refining, N"),
     ("crank", "checking"),
     ("algae-digester", "refining.*arcs"),
-    ("on-off", "timing.*N"),
+    ("on-off", "choosing.*N"),
     ("walker", "checking"),
 ]
 

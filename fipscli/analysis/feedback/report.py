@@ -48,7 +48,7 @@ def feedback_for(trajectory: Trajectory, weights: Mapping[str, float], times: Ar
     except NotChecked as reason:
         raise InputError(f"no feedback can be designed: {reason}") from None
     except NotStabilisable as fault:
-        loop = {"multipliers": as_pairs(fault.multipliers), "stable": False, "trivial": None}
+        loop = {"multipliers": as_pairs(fault.multipliers), "stable": False, "trivial": None, "neutral": []}
         notice = Notice("not_stabilisable", f"This cycle cannot be held. {fault}")
         return Feedback({"weights": plant.weights, "gain_at_0": None, "closed_loop": loop}, [notice])
     trial, first = try_out(law), law.gains[0, 0]
@@ -57,7 +57,12 @@ def feedback_for(trajectory: Trajectory, weights: Mapping[str, float], times: Ar
         "weights": plant.weights,
         "gain_at_0": gains,
         "gain_error": law.error,
-        "closed_loop": {"multipliers": as_pairs(np.linalg.eigvals(law.monodromy)), "stable": True, "trivial": None},
+        "closed_loop": {
+            "multipliers": as_pairs(np.linalg.eigvals(law.monodromy)),
+            "stable": True,
+            "trivial": None,
+            "neutral": [],
+        },
         "no_authority": _without_authority(law),
         "trial": {"disturbance": dict(zip(plant.states, trial.disturbance, strict=True)), "held": trial.is_held},
     }

@@ -49,7 +49,6 @@ def with_choices(task: Task, relaxed: Refined) -> Refined:
     if not (centre := _centre(task, relaxed.solution)).is_solved:
         return relaxed
     task.record.enter("choosing the switches")
-    task.record.best = None  # the relaxed answer is none that a plant could run
     search = _Search(task, centre, relaxed)
     counts = [max(needed_switches(centre, choice), _FEWEST) for choice in choices]
     is_open = [choice.max_switches is None and not (choice.hold or choice.counts_runs) for choice in choices]
@@ -154,7 +153,7 @@ class _Search:
         is_few = all(most is None or count <= most for count, most in zip(_counts(found), limits, strict=True))
         if tally(self.task, name, found.is_solved and is_few and is_better(found, self.best)):
             self.best = found
-        self.task.record.best = self.best
+        self.task.record.best = self.best or self._centre
         return found
 
     def _is_done(self) -> bool:
