@@ -19,6 +19,8 @@ def faults_of(report, optimum):
     error = abs(report["objective"] / optimum - 1)
     faults = ["inaccurate"] * (error > TARGET) + ["with warnings"] * bool(report["warnings"])
     faults += ["a check failed"] * any("failed with" in reason for reason in report["not_checked"].values())
+    if report["objective_error"] is None:
+        return error, [*faults, "no error stated"]
     return error, faults + ["error understated"] * (error > report["objective_error"] / abs(optimum) + EXACT)
 
 

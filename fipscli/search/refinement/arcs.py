@@ -33,6 +33,7 @@ from fipscli.search.task import CHEAP, WIDE_TOLERANCE, Task
 
 _WORTH_HAVING = 5e-5  # the relative error that is sought even if it is not cheap
 _PATIENCE = 10  # times what is cheap, after which even that is given up
+_TOO_DEAR_TO_STEADY = 2  # times what is cheap; the centre of the equal schedules, which a barrier finds, then stands
 _LEAST_GROWTH = 4  # times its first mesh, that the finest may always be
 _LARGE_ORDER = 10_000  # from here up, a solve for free times that fails costs seconds
 _CONFIRMING_GROWTH = 4 / 3  # from degree 6 to 8
@@ -155,7 +156,9 @@ class _Corrector:
         return Refined(solution) if _is_conclusive(solution) else best
 
     def steadied(self, refined: Refined) -> Refined:
-        """Where that is dear, the steadiest of equally good schedules is sought only on the last mesh."""
+        """Where that is dear, the steadiest of equally good schedules is sought on the last mesh, or not at all."""
+        if self._task.record.work > _TOO_DEAR_TO_STEADY * CHEAP:
+            return refined
         if not self._has_put_off or refined.chatters or refined.errors is None or self._task.is_late:
             return refined
         return replace(refined, solution=steadiest(self._task, refined.solution, self._sizes, self._weights))
