@@ -54,7 +54,7 @@ def _cuts(edges: Array, breaks: Array, margin: float) -> Array:
 
 def _piece_means(signals: Signals, starts: Array, ends: Array, margin: float) -> tuple[Array, Array]:
     """The means, and the larger of the top two Legendre coefficients as their error, each (signals, pieces)."""
-    nodes = np.concatenate([[-1], legendre.legroots(legendre.legder(np.eye(_POINTS)[-1])), [1]])
+    nodes = np.concatenate([[-1], legendre.legroots(legendre.legder(np.eye(_POINTS)[-1])).real, [1]])
     to_series = np.linalg.inv(legendre.legvander(nodes, _POINTS - 1))
     # The outer points stay clear of the ends, so that they read their own side of a jump.
     reaches = np.maximum((ends - starts) / 2 - 2 * margin, 0)
