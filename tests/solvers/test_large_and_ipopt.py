@@ -119,7 +119,7 @@ def test_ctrl_c_and_faults_stop_ipopt(fips, monkeypatch, fault, code):
 
 def test_threads_can_simulate_at_once():
     """Fails without the lock only before SciPy 1.17."""
-    task = SimpleNamespace(expected=np.ones(1), is_late=False, model=SimpleNamespace(switches=[]))
+    task = SimpleNamespace(expected=np.ones(1), is_late=False, model=SimpleNamespace(switches=[], period_index=0))
 
     def decayed(rate):
         history = SimpleNamespace(times=[0.0], pieces=[])
