@@ -97,9 +97,10 @@ class _Walker:
                 if (step := step / 2) < _SHORTEST_STEP:
                     return str(reason)
                 if step < _LEAP / 4 and may_rejoin and here.solution.mesh.is_local:
-                    beyond = _rejoined(here)
-                    here, step, may_rejoin = beyond or here, _LEAP if beyond else step, bool(beyond)
-                    yield from [stop := _stop(here)] if beyond else ()
+                    if beyond := _rejoined(here):
+                        here, step, stop = beyond, _LEAP, _stop(beyond)
+                        yield stop
+                    may_rejoin = beyond is not None
                 continue
             yield from (_stop(station)._replace(event=kind) for kind, station in events)
             yield following

@@ -6,7 +6,6 @@ import re
 import shutil
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +65,8 @@ class BranchResult:
 
     def plot(self) -> Figure:
         """The picture of branch.png, as a Matplotlib figure."""
-        table, firm = self.table, "minimum" if _heading("minimum", self._problem) in self.table else "stable"
+        table = self.table
+        firm = "minimum" if _heading("minimum", self._problem) in table else "stable"
         name, events = self.report["parameter"], table[self._event]
         return plot_branch(
             self._problem, name, table, self._drawn, (firm, table[_heading(firm, self._problem)]), events
@@ -121,7 +121,7 @@ def run_branch(
                 kept += [_files(stop, outputs)] if outputs.keep_trajectories and not stop.foreseen else []
                 rows.append(row)
                 if stop.event:
-                    events.append({"kind": stop.event, "value": stop.value, "period": row[_heading("period", problem)]})
+                    events.append({"kind": stop.event, "value": stop.value, "period": row["period"]})
                 if outputs.progress:
                     outputs.progress(f"{len(rows)} points, {len(events)} events, {name} = {stop.value:.6g}")
                 if len(rows) >= outputs.most_points:
@@ -142,7 +142,7 @@ def run_branch(
 
 def _heading(name: str, problem: Problem) -> str:
     """The user's names win."""
-    return f"result_{name}" if name != "period" and name in (*problem.parameters, *problem.definitions) else name
+    return f"result_{name}" if name in (*problem.parameters, *problem.definitions) else name
 
 
 def _drawn(problem: Problem, given: tuple[str, ...]) -> tuple[str, ...]:
@@ -239,7 +239,7 @@ def _write(result: BranchResult, kept: list[dict[str, bytes]], outputs: Outputs)
     if result.status != "solved":
         write_files(folder / "failed", {"report.json": as_json(result.report, indent=2).encode()})
         return
-    pictures, notices = draw({"branch.png": partial(result.plot)} if outputs.plot else {})
+    pictures, notices = draw({"branch.png": result.plot} if outputs.plot else {})
     result.report["warnings"] += map(asdict, notices)
     files = {"branch.csv": result._csv, **pictures, "report.json": as_json(result.report, indent=2).encode()}
     write_files(folder, files, outdated=FILES)

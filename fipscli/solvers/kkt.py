@@ -14,7 +14,7 @@ coupled, has bounds only on its controls, and has no other constraints, `initial
 If the inertia is wrong, a shift is added to the diagonal of H and raised until it is right. GMRES and the elimination
 by harmonics give no inertia, so the curvature along the step is tested instead. A large shift makes the multipliers
 grow, which bends H further and calls for a still larger shift, until the steps are too short to make progress. So
-where the scaled shift would exceed 30, H and the shift are scaled down together.
+where there are limits and the scaled shift would exceed 30, H and the shift are scaled down together.
 """
 
 from __future__ import annotations

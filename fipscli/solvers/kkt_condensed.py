@@ -48,6 +48,8 @@ class Cycle:
         defined = np.array([(i, row.defines) for i, row in enumerate(means) if row.defines is not None], dtype=np.intp)
         self.rows: Indices = np.append(nodes, layout.means.start + defined.reshape(-1, 2)[:, 0])
         self.columns: Indices = np.append(nodes, layout.scalars.start + defined.reshape(-1, 2)[:, 1])
+        self.free_columns = np.setdiff1d(np.arange(nlp.size), self.columns)
+        self.other_rows = np.setdiff1d(np.arange(nlp.row_count), self.rows)
         self._size, self._is_stale = nodes.size, False
         self._schur: Any = None
 
@@ -144,8 +146,7 @@ class CondensedKKT:
 
     def __init__(self, nlp: NLP) -> None:
         self._nlp, self._cycle = nlp, Cycle(nlp)
-        self._free = np.setdiff1d(np.arange(nlp.size), self._cycle.columns)
-        self._others = np.setdiff1d(np.arange(nlp.row_count), self._cycle.rows)
+        self._free, self._others = self._cycle.free_columns, self._cycle.other_rows
         self._entries: Array | None = None  # of the Jacobian that the basis is for
         self._basis: Array | None = None
         self._reduced: SymmetricFactors | None = None

@@ -29,8 +29,8 @@ def solve_reduced(nlp: NLP, start: Iterate, request: Request) -> Attempt | None:
         return None
     basis, *models = reduced.models(z)
     for count in range(1, _MOST_TRIALS):
-        now, values = reduced.merit(models[0]), nlp.evaluate(z)
-        request.note("reduced", nlp, count, values[0], (now - models[0][0]) / _PENALTY, f"radius {radius:.1e}")
+        now, objective = reduced.merit(models[0]), models[0][0]
+        request.note("reduced", nlp, count, objective * nlp.N, (now - objective) / _PENALTY, f"radius {radius:.1e}")
         step, promised = reduced.step(z, models, radius)
         if not promised < now or request.is_late:
             break
@@ -50,8 +50,7 @@ class _Reduced:
 
     def __init__(self, nlp: NLP, request: Request) -> None:
         self._nlp, self._request, self._cycle, self._root = nlp, request, Cycle(nlp), np.sqrt(nlp.N)
-        self._free = np.setdiff1d(np.arange(nlp.size), self._cycle.columns)
-        self._others = np.setdiff1d(np.arange(nlp.row_count), self._cycle.rows)
+        self._free, self._others = self._cycle.free_columns, self._cycle.other_rows
         self._units = np.append(nlp.N, np.full(self._others.size, self._root))
         self._is_equality = ~nlp.is_inequality[self._others]
 
